@@ -1,0 +1,1 @@
+"""Spacecraft and launch vehicle trajectories from a text deck."""

@@ -1,0 +1,1 @@
+"""Readers of ephemeris, gravity, table and trajectory files."""

@@ -1,0 +1,1 @@
+"""The Cython code: everything that runs per step or per node."""

@@ -1,0 +1,65 @@
+"""The handle through which Python and the other kernels call compiled code."""
+
+cimport libc.math as libm
+
+import numpy as np
+
+
+cdef class Function:
+    """Compiled code with its table: the statics first, then constants, pointers and what depends only on those.
+
+    Bind it whenever a static changes. From Cython: `f.load(values)`, then `f.native(x, out, f.table)`.
+    """
+
+    def __init__(self, size_t native, size_t prepare, table, slots, int inputs, int outputs, owner):
+        self.native, self.prepare = <Native>native, <Native>prepare
+        self.storage, self.slots = table, slots
+        self.table = &self.storage[0]
+        self.inputs, self.outputs, self.owner = inputs, outputs, owner
+        self.prepare(NULL, NULL, self.table)
+
+    cdef void load(self, const double* values) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.slots.shape[0]):
+            self.table[i] = values[self.slots[i]]
+        self.prepare(NULL, NULL, self.table)
+
+    def bind(self, const double[::1] values):
+        """Take the statics from a run's vector of values."""
+        cdef Py_ssize_t i
+        for i in range(self.slots.shape[0]):
+            if self.slots[i] >= values.shape[0]:
+                raise ValueError("the vector of values is too short")
+        self.load(&values[0])
+        return self
+
+    def copy(self):
+        """Return the same code with a table of its own."""
+        return Function(<size_t>self.native, <size_t>self.prepare, np.array(self.storage), self.slots,
+                        self.inputs, self.outputs, self.owner)
+
+    def __call__(self, points=()):
+        """Evaluate at one point, or at each row of an array."""
+        array = np.ascontiguousarray(points, dtype=float)
+        if array.ndim not in (1, 2) or array.shape[array.ndim - 1] != self.inputs:
+            raise ValueError(f"expected {self.inputs} inputs, got the shape {array.shape}")
+        cdef Py_ssize_t i, count = array.shape[0] if array.ndim == 2 else 1
+        result = np.empty((count, self.outputs))
+        cdef const double[::1] x = array.reshape(-1)
+        cdef double[::1] out = result.reshape(-1)
+        with nogil:
+            for i in range(count):
+                self.native(&x[0] + i * self.inputs, &out[0] + i * self.outputs, self.table)
+        return result if array.ndim == 2 else result[0]
+
+
+ctypedef double (*Unary)(double) noexcept nogil
+ctypedef double (*Binary)(double, double) noexcept nogil
+
+LIBRARY = {
+    "sin": <size_t><Unary>libm.sin, "cos": <size_t><Unary>libm.cos, "tan": <size_t><Unary>libm.tan,
+    "asin": <size_t><Unary>libm.asin, "acos": <size_t><Unary>libm.acos, "atan": <size_t><Unary>libm.atan,
+    "sinh": <size_t><Unary>libm.sinh, "cosh": <size_t><Unary>libm.cosh, "tanh": <size_t><Unary>libm.tanh,
+    "exp": <size_t><Unary>libm.exp, "log": <size_t><Unary>libm.log, "floor": <size_t><Unary>libm.floor,
+    "atan2": <size_t><Binary>libm.atan2, "pow": <size_t><Binary>libm.pow,
+}

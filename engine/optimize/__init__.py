@@ -1,0 +1,1 @@
+"""Optimizing a system by collocation and multiple shooting."""

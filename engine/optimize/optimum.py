@@ -1,0 +1,64 @@
+"""What the optimizer gives back. All numbers are SI, and each carries the unit to show it in."""
+
+from collections.abc import Mapping
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from perilune.engine.simulate.flight import Flight, Plan
+from perilune.models.errors import Place
+from perilune.models.system import Unit
+
+Status = Literal["converged", "inaccurate", "infeasible", "not_converged", "failed", "interrupted"]
+
+
+class Iteration(NamedTuple):
+    """One step of the solver, for progress lines and the convergence plot."""
+
+    solve: int  # counts the solves of a run: continuation steps and refinement rounds
+    number: int
+    objective: float
+    infeasibility: float  # scaled
+    dual_infeasibility: float
+    variables: int
+
+
+class Price(NamedTuple):
+    """The change of the objective per unit rise of an active bound, a constraint's right side or a `let`."""
+
+    name: str  # a constraint's text, "transfer.duration upper bound", or a let's address
+    phase: str
+    value: float
+    unit: Unit  # the objective's over that of the thing priced
+    place: Place | None = None
+
+
+class Reflight(NamedTuple):
+    """The optimum flown again by an explicit integrator."""
+
+    error: float  # the largest miss of any one segment, relative to the state's size: this meets the tolerance
+    phase: str  # where that is
+    time: float
+    what: str  # the state, or the constraint or bound broken between nodes
+    whole: Flight  # the mission flown from its start in one piece, not recorded
+    drift: float  # the largest miss of that flight at a phase's end, relative to the state's size
+
+
+class SecondOrder(NamedTuple):
+    verdict: Literal["strict", "flat", "saddle"]
+    least_curvature: float  # of the reduced Hessian, relative to its scale
+    directions: tuple[str, ...] = ()  # the flat or falling ones, by their main free values and controls
+
+
+class Optimum(NamedTuple):
+    status: Status
+    message: str  # why, unless converged
+    plan: Plan  # the last iterate: free values, and each phase's mesh, states and controls
+    flight: Flight | None  # that plan, flown anchored and recorded: the history, reports and residuals to write
+    iterations: tuple[Iteration, ...] = ()
+    reflight: Reflight | None = None
+    second_order: SecondOrder | None = None
+    prices: tuple[Price, ...] = ()
+    let_derivatives: tuple[Price, ...] = ()
+    costates: Mapping[str, np.ndarray] | None = None  # by phase, shaped as its states: d(objective) / d(state)
+    warnings: tuple[str, ...] = ()

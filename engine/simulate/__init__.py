@@ -1,0 +1,1 @@
+"""Flying a system with explicit integrators."""

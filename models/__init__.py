@@ -1,0 +1,1 @@
+"""What things are: units, expression graphs, time, frames, physics and missions."""

@@ -1,0 +1,1 @@
+"""The expression graph: scalars and vectors that fold constants and differentiate themselves."""

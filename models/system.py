@@ -1,0 +1,301 @@
+"""A mission lowered to equations: the only thing that the engine sees.
+
+Everything is SI. There are two kinds of symbol:
+
+- *Statics* hold still during a phase: parameters, free values, probes, and each phase's `start_time` and `duration`.
+  Each has one slot in a run's vector of values (`System.layout`).
+- *Locals* mean something only inside a phase: `TIME`, `PHASE_TIME`, and its states and controls. Phases may share them.
+
+A phase's equations may use the probes of earlier phases, and its own `start` probes. Constraints at a phase's ends,
+reports and the objective may use any probe.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+from perilune.models.errors import Place
+from perilune.models.graph.expr import INFINITY, ONE, Expr, symbol, wrap
+from perilune.models.graph.vector import Matrix, Vector
+
+TIME, PHASE_TIME = symbol("time"), symbol("phase_time")  # since the mission's epoch, and since the phase's start
+SEED = symbol("seed")  # a static: the whole number from which a run's noise is drawn
+POSITION = Vector(symbol(f"given.position.{axis}") for axis in "xyz")  # the operands of `Motion.states`
+VELOCITY = Vector(symbol(f"given.velocity.{axis}") for axis in "xyz")
+MINUS_INFINITY = -INFINITY
+
+
+class Unit(NamedTuple):
+    """How a number is shown: the SI value divided by `scale`. A pure number's name is empty."""
+
+    name: str = ""
+    scale: float = 1.0
+    is_angle: bool = False
+
+
+class Parameter(NamedTuple):
+    """A number of the deck that stays a symbol: each numeric `let`, and each address that runs vary."""
+
+    symbol: Expr
+    address: str
+    value: float
+    unit: Unit
+    is_let: bool = False
+
+
+class Free(NamedTuple):
+    """A number that the optimizer chooses. Guess and bounds depend on parameters alone; `unit` is as written."""
+
+    symbol: Expr
+    address: str
+    guess: Expr
+    unit: Unit
+    place: Place
+    lower: Expr = MINUS_INFINITY
+    upper: Expr = INFINITY
+    is_guessed: bool = True  # False for a bare `free`, whose guess is only a harmless value to fly
+    group: str = ""  # the vector or series that it belongs to, whose members share a scale
+
+
+class Control(NamedTuple):
+    """A function of time that the optimizer chooses.
+
+    `guess` holds values spread evenly over the phase, with straight lines between. A single one may use the
+    phase's locals, other controls aside.
+    """
+
+    symbol: Expr
+    name: str
+    guess: tuple[Expr, ...]
+    unit: Unit
+    place: Place
+    lower: Expr = MINUS_INFINITY
+    upper: Expr = INFINITY
+    group: str = ""
+    is_direction: bool = False  # only the direction of its group matters, so the optimizer holds its length at 1
+
+
+class State(NamedTuple):
+    """One scalar state. `initial` depends on statics: on a probe of the phase before, if it goes on from there.
+
+    A sampled state has the rate ZERO. `guess` is as for a control, or empty. The components of a vector share a
+    `group`, and errors are measured against the size of the whole vector.
+    """
+
+    symbol: Expr
+    name: str
+    initial: Expr
+    rate: Expr
+    unit: Unit
+    place: Place
+    lower: Expr = MINUS_INFINITY
+    upper: Expr = INFINITY
+    guess: tuple[Expr, ...] = ()
+    group: str = ""
+    is_unit_length: bool = False  # its group is a quaternion, which a flight keeps at length 1
+
+
+class Probe(NamedTuple):
+    """A static that takes its value from a phase: `burn.end.radius`, `entry.max(heating)`."""
+
+    symbol: Expr
+    kind: Literal["start", "end", "max", "min", "integral"]
+    value: Expr
+    text: str = ""
+
+
+class Constraint(NamedTuple):
+    """One scalar relation. A vector's or a range's `require` gives several, with the same place."""
+
+    text: str
+    where: Literal["start", "end", "path"]
+    left: Expr
+    relation: Literal["==", "<=", ">="]
+    right: Expr
+    unit: Unit
+    place: Place
+    wraps: bool = False  # an equality of angles, modulo a turn
+
+    @property
+    def residual(self) -> Expr:
+        return wrap(self.left - self.right) if self.wraps else self.left - self.right
+
+
+class Output(NamedTuple):
+    """A named number to show: a column of the history, a report or the objective."""
+
+    name: str
+    value: Expr
+    unit: Unit
+    place: Place | None = None
+
+
+class Sampler(NamedTuple):
+    """Updates of states, made all at once at the phase's start and every `period` after.
+
+    Samplers that fall due together run in order, each seeing the one before. The first sample is taken
+    `first_passes` times. With a `law`, a Python function of that name maps `inputs` to the new values instead.
+    """
+
+    name: str
+    period: Expr
+    updates: tuple[tuple[Expr, Expr], ...]  # (a state's symbol, its next value)
+    first_passes: int = 1
+    law: str = ""
+    inputs: tuple[Output, ...] = ()
+
+
+class Guard(NamedTuple):
+    """A flight fails with this message once `condition` is not 0. Checked at the start, and after steps and samples."""
+
+    condition: Expr
+    message: str
+    place: Place | None = None
+
+
+class Origin(NamedTuple):
+    """An expression of the deck and its nodes, so that a NaN can be traced to its text."""
+
+    text: str
+    place: Place
+    values: tuple[Expr, ...]
+
+
+class Method(NamedTuple):
+    """How a phase is discretized. None leaves a choice to the engine."""
+
+    kind: Literal["collocation", "explicit"] = "collocation"
+    segments: int | None = None
+    nodes: int | None = None
+    refine: bool = True
+    integrator: str = "dop853"
+    step: float | None = None
+    tolerance: float = 1e-12
+
+
+class Landmark(NamedTuple):
+    """A body, for pictures and first guesses. Its motion is about the phase's centre, and depends on TIME."""
+
+    name: str
+    mu: Expr
+    radius: Expr
+    position: Vector
+    velocity: Vector
+    axes: Matrix  # takes EME2000 components to those of its inertial frame
+    fixed_axes: Matrix  # and to those of its turning frame
+
+
+class Motion(NamedTuple):
+    """The map between a phase's states and its position and velocity about its centre, on EME2000 axes."""
+
+    center: Landmark
+    position: Vector
+    velocity: Vector
+    states: Mapping[Expr, Expr]  # the states that carry the motion, from POSITION, VELOCITY, TIME and statics
+    others: tuple[Landmark, ...] = ()  # the other bodies that pull
+    views: tuple[tuple[str, Vector], ...] = ()  # the position in each frame that the deck names
+    dropped: tuple[str, ...] = ()  # the parts jettisoned so far
+
+
+class Flyby(NamedTuple):
+    """A guess that the phase ends at the closest approach to a body."""
+
+    body: Landmark
+    radius: Expr
+    inc: Expr | None
+    is_north: bool | None
+    place: Place
+
+
+class EndGuess(NamedTuple):
+    """A guess of some states at the phase's end, from statics, TIME and `frees` that only the guess uses."""
+
+    states: Mapping[Expr, Expr]
+    frees: tuple[Free, ...]
+    place: Place
+
+
+class Continuation(NamedTuple):
+    """Parameters that the optimizer walks together, from easy values to their own."""
+
+    starts: tuple[tuple[str, float], ...]  # (a parameter's address, its easy value)
+    place: Place
+    steps: int | None = None  # how many to try at first
+
+
+class Dispersion(NamedTuple):
+    address: str  # of a parameter
+    law: Literal["normal", "uniform"]
+    arguments: tuple[float, float]
+    place: Place
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Phase:
+    """One stretch of flight.
+
+    `start_time` and `duration` are statics that the engine fills in: the first from `begins`, the second from
+    `lasts` or, with `until`, from the event, for which `lasts` is the longest wait. `until` is a truth value made
+    of switches. Equations that mention `duration` are not allowed in a phase with `until`.
+    """
+
+    name: str
+    place: Place
+    start_time: Expr
+    duration: Expr
+    begins: Expr
+    lasts: Expr
+    states: tuple[State, ...]
+    controls: tuple[Control, ...] = ()
+    until: Output | None = None  # its name is the condition's text
+    samplers: tuple[Sampler, ...] = ()
+    probes: tuple[Probe, ...] = ()
+    constraints: tuple[Constraint, ...] = ()
+    guards: tuple[Guard, ...] = ()
+    columns: tuple[Output, ...] = ()  # of history.csv, after time and phase: states, controls, records
+    intervals: tuple[Output, ...] = ()  # truth values made of switches, whose spans are listed
+    origins: tuple[Origin, ...] = ()  # inner expressions before those that use them
+    method: Method = field(default_factory=Method)
+    motion: Motion | None = None
+    guess: Flyby | EndGuess | None = None
+    pace: Expr = ONE  # a rate that a first mesh follows: the angular rate of an orbit, in rad/s
+
+    @cached_property
+    def locals(self) -> tuple[Expr, ...]:
+        return (TIME, PHASE_TIME, *(s.symbol for s in self.states), *(c.symbol for c in self.controls))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class System:
+    """A whole mission. It is lowered for its `mode`: an empty tank is a switch in one and a bound in the other."""
+
+    name: str
+    mode: Literal["simulate", "optimize"]
+    phases: tuple[Phase, ...]
+    parameters: tuple[Parameter, ...] = ()
+    frees: tuple[Free, ...] = ()
+    objective: Output | None = None  # from statics, as the reports are
+    maximize: bool = False
+    reports: tuple[Output, ...] = ()
+    time_unit: Unit = Unit("s")  # noqa: RUF009 (immutable)
+    epoch: tuple[float, float] | None = None  # of TIME = 0: a Julian date in two parts, TDB
+    tolerance: float = 1e-7
+    output_step: float | None = None
+    seed: int = 0
+    solver_options: tuple[tuple[str, str | int | float], ...] = ()  # for Ipopt
+    continuations: tuple[Continuation, ...] = ()
+    dispersions: tuple[Dispersion, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def layout(self) -> dict[Expr, int]:
+        """Give each static its slot in a run's vector of values."""
+        statics = [SEED, *(p.symbol for p in self.parameters), *(f.symbol for f in self.frees)]
+        for phase in self.phases:
+            statics += [phase.start_time, phase.duration, *(probe.symbol for probe in phase.probes)]
+            if isinstance(phase.guess, EndGuess):
+                statics += [free.symbol for free in phase.guess.frees]
+        return {static: slot for slot, static in enumerate(dict.fromkeys(statics))}

@@ -1,0 +1,1 @@
+"""Deck text to mission objects, with located errors."""
