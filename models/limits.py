@@ -1,0 +1,10 @@
+"""The sizes past which a deck is refused. Each is far above real use; docs/limits.md lists them for users."""
+
+DECK_BYTES = 2_000_000  # of a deck with all that it includes
+INCLUDES = 1000
+NESTING = 100  # brackets and blocks inside one another
+DEFINITIONS_DEEP = 3000  # operations between a value and the last name that it depends on
+PHASES = 2000
+SEGMENTS = 100_000  # of one phase
+NODES = 41  # of one segment
+PROBLEMS = 100  # told at once

@@ -1,0 +1,38 @@
+"""How a written name finds its meaning, and what to suggest when it has none."""
+
+from collections.abc import Collection
+
+
+def match(written: str, names: Collection[str]) -> str | None:
+    """Return the name with that exact spelling, else the only one that differs from it in case alone."""
+    if written in names:
+        return written
+    folded = written.casefold()
+    found = {name for name in names if name.casefold() == folded}
+    return found.pop() if len(found) == 1 else None
+
+
+def hint(written: str, names: Collection[str], otherwise: str = "") -> str:
+    """Return a cure for a name that is not among `names`: the nearest ones, or else the whole list if it is short."""
+    from difflib import get_close_matches
+
+    folded = written.casefold()
+    near = sorted({name for name in names if name.casefold() == folded})
+    if not near and len(written) < 100:
+        spellings = {name.casefold(): name for name in names}
+        near = [spellings[name] for name in get_close_matches(folded, spellings, 1, 0.65)]
+    if near:
+        return f"Did you mean {listing(near, 'or')}?"
+    return otherwise or (f"Use {listing(list(dict.fromkeys(names)), 'or')}." if 0 < len(names) <= 30 else "")
+
+
+def listing(names: Collection[str], joint: str = "and") -> str:
+    """Return "`a`, `b` and `c`"."""
+    *others, last = [f"`{name}`" for name in names]
+    return f"{', '.join(others)} {joint} {last}" if others else last
+
+
+def excerpt(text: str) -> str:
+    """Return a user's text, short and on one line, to quote in a message."""
+    line = "".join(c if c.isprintable() else "?" for c in " ".join(text[:400].split()))
+    return line if len(line) <= 80 else line[:77] + "..."
