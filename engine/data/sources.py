@@ -1,0 +1,62 @@
+"""The files and native functions that models ask for. Each reader is imported when it is first needed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    import numpy as np
+    from numpy.typing import ArrayLike
+
+    from perilune.models.epochs import Epoch
+    from perilune.models.graph.primitive import Primitive
+    from perilune.models.sources import Ephemeris, TableFile
+
+
+class FileSources:
+    """The engine's `models.sources.Sources`, where each method is described."""
+
+    def __init__(self) -> None:
+        self._ephemerides: dict[tuple[Path | None, Epoch], Ephemeris] = {}
+
+    def ephemeris(self, path: Path | None, epoch: Epoch) -> Ephemeris:
+        from perilune.engine.data.spk import SpkFile
+
+        if (path, epoch) not in self._ephemerides:
+            self._ephemerides[path, epoch] = SpkFile(path, epoch)
+        return self._ephemerides[path, epoch]
+
+    def fitted(
+        self, name: str, function: Callable[[np.ndarray], np.ndarray], *, size: int, interval: float, terms: int
+    ) -> Primitive:
+        from perilune.engine.data.interpolation import Fit
+
+        return Fit(name, function, size=size, interval=interval, terms=terms)
+
+    def table(
+        self, name: str, axes: Sequence[ArrayLike], values: ArrayLike, interpolation: Literal["linear", "cubic"]
+    ) -> Primitive:
+        from perilune.engine.data.interpolation import table
+
+        return table(name, axes, values, interpolation)
+
+    def read_table(self, path: Path) -> TableFile:
+        from perilune.engine.data.csv_table import read_table
+
+        return read_table(path)
+
+    def trajectory(
+        self,
+        name: str,
+        times: ArrayLike,
+        values: ArrayLike,
+        rates: ArrayLike | None = None,
+        accelerations: ArrayLike | None = None,
+    ) -> Primitive:
+        from perilune.engine.data.interpolation import trajectory
+
+        known = [] if rates is None else [rates] if accelerations is None else [rates, accelerations]
+        return trajectory(name, times, values, *known)

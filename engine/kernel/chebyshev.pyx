@@ -1,0 +1,110 @@
+"""Chebyshev series of time, as primitives: the segments of an ephemeris, and functions fitted as a run needs them."""
+
+from cpython.exc cimport PyErr_SetInterrupt
+from libc.math cimport NAN, fabs, floor
+
+cdef enum:
+    _ORDERS = 7
+    _TERMS = 64
+    _PIECE = 9
+
+MAX_ORDER = _ORDERS - 1
+MAX_TERMS = _TERMS
+
+
+cdef inline void _add(
+    const double* series, int terms, int size, double s, double radius, double weight, double* out, int order
+) noexcept nogil:
+    """Add `size` series at s in [-1, 1], and their derivatives by time, to `out`."""
+    cdef double basis[2][_TERMS]
+    cdef double* row = basis[0]
+    cdef double* below = basis[1]
+    cdef double total, twice = 2 * s
+    cdef int d, i, k
+    row[0], row[1] = 1, s
+    for k in range(2, terms):
+        row[k] = twice * row[k - 1] - row[k - 2]
+    for d in range(order + 1):
+        if d:
+            row, below = below, row
+            row[0], row[1] = 0, d == 1
+            for k in range(2, terms):
+                row[k] = twice * row[k - 1] + (2 * d * below[k - 1] - row[k - 2])
+            weight /= radius
+        for i in range(size):
+            total = 0
+            for k in range(terms - 1, -1, -1):
+                total += series[i * terms + k] * row[k]
+            out[d * size + i] += weight * total
+
+
+cdef inline void _fill(double* out, int count, double value) noexcept nogil:
+    cdef int i
+    for i in range(count):
+        out[i] = value
+
+
+cdef void _ephemeris(const double** arrays, const double* x, double* out, int order) noexcept nogil:
+    """Sum a chain of links. Each link is the first of its SPK segments that covers the time.
+
+    arrays[0]: the epoch's seconds from J2000 in two parts, the counts of links and of segments, then for each
+    segment: link, weight, start, end, first record's start, record's length, record's size, records, terms.
+    Times are on the mission's clock. arrays[1 + k]: the records of segment k.
+    """
+    cdef const double* head = arrays[0]
+    cdef const double* piece
+    cdef const double* record
+    cdef double index, s, t = x[0]
+    cdef int k, link = 0
+    _fill(out, 3 * (order + 1), 0)
+    for k in range(<int>head[3]):
+        piece = head + 4 + _PIECE * k
+        if piece[0] != link or not piece[2] <= t <= piece[3]:
+            continue
+        index = min(max(floor((t - piece[4]) / piece[5]), 0.0), piece[7] - 1)
+        record = arrays[1 + k] + <Py_ssize_t>index * <Py_ssize_t>piece[6]
+        s = (t - ((record[0] - head[0]) - head[1])) / record[1]
+        if not fabs(s) <= 1 + 1e-6:
+            break
+        _add(record + 2, <int>piece[8], 3, s, record[1], piece[1], out, order)
+        link += 1
+    if link != head[2]:
+        _fill(out, 3 * (order + 1), NAN)
+
+
+cdef void _fit(const double* owner, Py_ssize_t index) noexcept with gil:
+    cdef bint interrupted = False
+    while True:
+        try:
+            (<object>(<void**>owner)[0]).fit(index)
+            break
+        except KeyboardInterrupt:
+            interrupted = True
+    if interrupted:
+        PyErr_SetInterrupt()  # compiled code cannot pass it on, so Python raises it again when it next runs
+
+
+cdef void _fitted(const double** arrays, const double* x, double* out, int order) noexcept nogil:
+    """Evaluate a fit, and first ask its owner for it if this interval has none yet.
+
+    arrays[0]: size, terms, interval, the count of intervals on each side of time 0. arrays[1]: each interval's
+    series. arrays[2]: 1 for each interval that is done. arrays[3]: the address of an object with `fit(index)`.
+    """
+    cdef int size = <int>arrays[0][0], terms = <int>arrays[0][1]
+    cdef double interval = arrays[0][2], reach = arrays[0][3]
+    cdef double nearest = floor(x[0] / interval + 0.5)
+    cdef Py_ssize_t index
+    _fill(out, size * (order + 1), NAN)
+    if not fabs(nearest) <= reach:
+        return
+    index = <Py_ssize_t>(nearest + reach)
+    if not arrays[2][index]:
+        _fit(arrays[3], index)
+    if arrays[2][index]:
+        _fill(out, size * (order + 1), 0)
+        _add(arrays[1] + index * size * terms, terms, size, 2 * (x[0] - nearest * interval) / interval, interval / 2,
+             1, out, order)
+
+
+EPHEMERIS = <size_t>&_ephemeris
+FITTED = <size_t>&_fitted

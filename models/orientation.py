@@ -1,0 +1,174 @@
+"""How bodies turn: their axes as graphs of the mission's time.
+
+The Earth follows IAU 2006/2000A, with no polar motion and with UT1 = UTC at the epoch. The others follow the IAU's
+2009 report on rotational elements (Archinal et al., 2011), as NAIF's pck00010.tpc has it.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+from perilune.models.bodies import EARTH, Body
+from perilune.models.epochs import DAY, Epoch, in_scale, since_j2000
+from perilune.models.frames import rotation_z
+from perilune.models.graph.calculus import derivative
+from perilune.models.graph.expr import Expr, cos, sin, sqrt
+from perilune.models.graph.vector import IDENTITY, NULL, Z_AXIS, Matrix, Vector, compose, cross
+from perilune.models.graph.walk import substitute
+from perilune.models.system import TIME
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from perilune.models.sources import Sources
+
+_CENTURY = 36525.0
+_DEGREE = math.pi / 180
+_EARTH_RATE = math.tau * 1.00273781191135448 / DAY  # of the Earth rotation angle
+
+
+class _Series(NamedTuple):
+    """Degrees. The pole moves by the century and the prime meridian by the day, both from J2000."""
+
+    right_ascension: tuple[float, float]
+    declination: tuple[float, float]
+    meridian: tuple[float, ...]
+    # Phase, its rate per day, then the amplitudes of: sine in right ascension, cosine in declination, sine in meridian.
+    terms: tuple[tuple[float, float, float, float, float], ...] = ()
+
+
+_SERIES = {
+    10: _Series((286.13, 0), (63.87, 0), (84.176, 14.1844)),
+    199: _Series(
+        (281.0097, -0.0328),
+        (61.4143, -0.0049),
+        (329.5469, 6.1385025),
+        (
+            (174.791086, 4.092335, 0, 0, 0.00993822),
+            (349.582171, 8.184670, 0, 0, -0.00104581),
+            (164.373257, 12.277005, 0, 0, -0.00010280),
+            (339.164343, 16.369340, 0, 0, -0.00002364),
+            (153.955429, 20.461675, 0, 0, -0.00000532),
+        ),
+    ),
+    299: _Series((272.76, 0), (67.16, 0), (160.20, -1.4813688)),
+    301: _Series(
+        (269.9949, 0.0031),
+        (66.5392, 0.0130),
+        (38.3213, 13.17635815, -1.4e-12),
+        (
+            (125.045, -0.0529921, -3.8787, 1.5419, 3.5610),
+            (250.089, -0.1059842, -0.1204, 0.0239, 0.1208),
+            (260.008, 13.0120009, 0.0700, -0.0278, -0.0642),
+            (176.625, 13.3407154, -0.0172, 0.0068, 0.0158),
+            (357.529, 0.9856003, 0, 0, 0.0252),
+            (311.589, 26.4057084, 0.0072, -0.0029, -0.0066),
+            (134.963, 13.0649930, 0, 0.0009, -0.0047),
+            (276.617, 0.3287146, 0, 0, -0.0046),
+            (34.226, 1.7484877, 0, 0, 0.0028),
+            (15.134, -0.1589763, -0.0052, 0.0008, 0.0052),
+            (119.743, 0.0036096, 0, 0, 0.0040),
+            (239.961, 0.1643573, 0, 0, 0.0019),
+            (25.053, 12.9590088, 0.0043, -0.0009, -0.0044),
+        ),
+    ),
+    499: _Series((317.68143, -0.1061), (52.88650, -0.0609), (176.630, 350.89198226)),
+    599: _Series(
+        (268.056595, -0.006499),
+        (64.495303, 0.002413),
+        (284.95, 870.536),
+        (
+            (99.360714, 4850.4046 / _CENTURY, 0.000117, 0.000050, 0),
+            (175.895369, 1191.9605 / _CENTURY, 0.000938, 0.000404, 0),
+            (300.323162, 262.5475 / _CENTURY, 0.001432, 0.000617, 0),
+            (114.012305, 6070.2476 / _CENTURY, 0.000030, -0.000013, 0),
+            (49.511251, 64.3 / _CENTURY, 0.002150, 0.000926, 0),
+        ),
+    ),
+    699: _Series((40.589, -0.036), (83.537, -0.004), (38.90, 810.7939024)),
+    799: _Series((257.311, 0), (-15.175, 0), (203.81, -501.1600928)),
+    899: _Series((299.36, 0), (43.46, 0), (253.18, 536.3128492), ((357.85, 52.316 / _CENTURY, 0.70, -0.51, -0.48),)),
+    999: _Series((132.993, 0), (-6.163, 0), (302.695, 56.3625225)),
+}
+
+
+class Orientation(NamedTuple):
+    """A body's equator of date, whose last row is the pole, and the prime meridian's angle from its first row."""
+
+    equator: Matrix
+    meridian: Expr
+    spin: Vector  # the angular velocity, in EME2000 components
+
+    @property
+    def fixed_axes(self) -> Matrix:
+        return compose(rotation_z(self.meridian), self.equator)
+
+
+def orientation(body: Body, epoch: Epoch | None, sources: Sources) -> Orientation:
+    """Return the orientation of a body. With no epoch or no IAU model, it turns about z from the EME2000 axes."""
+    series = _SERIES.get(body.naif or 0)
+    rate = body.rotation_rate
+    if rate is None:
+        rate = _EARTH_RATE if body.naif == EARTH else series.meridian[1] * _DEGREE / DAY if series else 0.0
+    if epoch and body.naif == EARTH:
+        equator, origin, wobble = (IDENTITY, 0.0, NULL) if body.orientation == "mean" else _precession(epoch, sources)
+        return Orientation(equator, _earth_angle(epoch) + rate * TIME - origin, wobble + equator[2] * rate)
+    if not epoch or not series:
+        return Orientation(IDENTITY, rate * TIME, Z_AXIS * rate)
+    right_ascension, declination, meridian = _angles(series, epoch, is_mean=body.orientation == "mean")
+    if body.rotation_rate is not None:
+        meridian = substitute([meridian], {TIME: 0})[0] + rate * TIME
+    toward, node, _ = rotation_z(right_ascension)
+    c, s = cos(declination), sin(declination)
+    pole = toward * c + Z_AXIS * s
+    rates = derivative([right_ascension, declination, meridian], {TIME: 1})
+    spin = Z_AXIS * rates[0] - node * rates[1] + pole * rates[2]
+    return Orientation((node, Z_AXIS * c - toward * s, pole), meridian, spin)
+
+
+def _angles(series: _Series, epoch: Epoch, *, is_mean: bool) -> tuple[Expr, Expr, Expr]:
+    """Return the pole's right ascension and declination and the prime meridian, in rad."""
+    days = sum(since_j2000(epoch)) / DAY
+
+    def angle(at_j2000: float, per_day: float) -> Expr:
+        return math.fmod(at_j2000 + per_day * days, 360) * _DEGREE + (per_day * _DEGREE / DAY) * TIME
+
+    right_ascension, declination = (angle(start, rate / _CENTURY) for start, rate in series[:2])
+    meridian = angle(*series.meridian[:2])
+    for slowing in series.meridian[2:]:
+        meridian += (slowing * _DEGREE) * (days + TIME / DAY) ** 2
+    for phase, rate, in_right_ascension, in_declination, in_meridian in () if is_mean else series.terms:
+        argument = angle(phase, rate)
+        right_ascension += (in_right_ascension * _DEGREE) * sin(argument)
+        declination += (in_declination * _DEGREE) * cos(argument)
+        meridian += (in_meridian * _DEGREE) * sin(argument)
+    return right_ascension, declination, meridian
+
+
+def _earth_angle(epoch: Epoch) -> float:
+    """Return the Earth rotation angle at the epoch, for UT1 = UTC."""
+    import erfa
+
+    return float(erfa.era00(*erfa.ufunc.utcut1(*in_scale(epoch, 0.0, "UTC"), 0.0)[:2]))
+
+
+def _precession(epoch: Epoch, sources: Sources) -> tuple[Matrix, Expr, Vector]:
+    """Return the Earth's equator of date, the CIO locator and the equator's angular velocity.
+
+    Source: IERS Conventions (2010), eq. 5.10. The fit to ERFA's series is good to 1e-13 rad.
+    """
+
+    def pole(times: np.ndarray) -> np.ndarray:
+        import erfa
+        import numpy as np
+
+        return np.array(erfa.xys06a(*in_scale(epoch, times, "TT")))
+
+    fit = sources.fitted("the Earth's pole", pole, size=3, interval=16 * DAY, terms=22)
+    x, y, locator = fit(TIME)
+    z = sqrt(1 - x * x - y * y)
+    a = 1 / (1 + z)
+    axis = Vector((x, y, z))
+    equator = Vector((1 - a * x * x, -(a * x * y), -x)), Vector((-(a * x * y), 1 - a * y * y, -y)), axis
+    return equator, locator, cross(axis, Vector(derivative(axis.items, {TIME: 1})))

@@ -1,0 +1,205 @@
+"""The bodies of one mission: where they are, how they turn and how they pull."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from perilune.models.bodies import EARTH, MOON, SUN, Body, CircularOrbit
+from perilune.models.errors import InputError, Problem
+from perilune.models.frames import Frame, angular_velocity, rotation_z, synodic_axes
+from perilune.models.graph.calculus import derivative
+from perilune.models.graph.expr import ZERO, Expr, Scalar, const, cos, either, positive, sin, sqrt
+from perilune.models.graph.vector import IDENTITY, NULL, Z_AXIS, Matrix, Vector
+from perilune.models.graph.walk import substitute
+from perilune.models.gravity import oblateness, point_mass
+from perilune.models.orientation import Orientation, orientation
+from perilune.models.system import TIME, Guard, Landmark
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    from perilune.models.epochs import Epoch
+    from perilune.models.sources import Sources, Track
+
+
+class Sky:
+    """Bodies go by their keys in `bodies`. Vectors are EME2000 and SI, and depend on `system.TIME`.
+
+    No file is opened until a position is asked for that only an ephemeris can give.
+    """
+
+    def __init__(
+        self, bodies: Mapping[str, Body], epoch: Epoch | None, sources: Sources, ephemeris: Path | None = None
+    ) -> None:
+        self.bodies, self.epoch = bodies, epoch
+        self.rates: dict[Expr, Scalar] = {TIME: 1.0}  # of the symbols that positions depend on
+        self._sources, self._file = sources, ephemeris
+        self._tracks: dict[tuple[str, str], Track] = {}
+        self._orientations: dict[str, Orientation] = {}
+        self._paths: dict[str, tuple[str, tuple[Vector, ...]] | None] = {}
+
+    # Where bodies are
+
+    def position(self, name: str, center: str) -> Vector:
+        """Return the position of one body from another."""
+        (anchor, legs), (center_anchor, center_legs) = self._path(name), self._path(center)
+        if anchor != center_anchor:
+            return sum(legs, self._from_file(anchor, center_anchor)) - sum(center_legs, NULL)
+        while legs and center_legs and legs[0] == center_legs[0]:
+            legs, center_legs = legs[1:], center_legs[1:]
+        return sum(legs, NULL) - sum(center_legs, NULL)
+
+    def velocity(self, name: str, center: str) -> Vector:
+        return self._rate(self.position(name, center))
+
+    def barycenter(self, names: Sequence[str], center: str) -> Vector:
+        if len(names) == 1:
+            return self.position(names[0], center)
+        total = self._mu(names)
+        return sum((self.position(name, center) * (self.bodies[name].mu / total) for name in names), NULL)
+
+    def guards(self) -> tuple[Guard, ...]:
+        """Return the checks that a flight stays within the ephemeris of every position asked for so far."""
+        spans = {(track.start, track.end): track for track in self._tracks.values()}
+        return tuple(
+            Guard(
+                either(positive(start - TIME), positive(TIME - end)), f"the flight leaves the ephemeris: {t.coverage}"
+            )
+            for (start, end), t in spans.items()
+        )
+
+    def _rate(self, vector: Vector) -> Vector:
+        return Vector(derivative(vector.items, self.rates))
+
+    def _mu(self, names: Sequence[str]) -> Expr:
+        return sum((self.bodies[name].mu for name in names), ZERO)
+
+    def _path(self, name: str) -> tuple[str, tuple[Vector, ...]]:
+        """Return the body without an orbit that this one hangs from, and the legs that lead from it to this one."""
+        orbit = self.bodies[name].orbit
+        if orbit is None:
+            return name, ()
+        if name not in self._paths:
+            self._paths[name] = None
+            try:
+                anchor, legs = self._path(orbit.about[0])
+                focus = self.barycenter(orbit.about, orbit.about[0])
+            finally:
+                del self._paths[name]
+            angle, _ = self._circling(name, orbit)
+            self._paths[name] = anchor, (*legs, focus, Vector((cos(angle), sin(angle), 0)) * orbit.radius)
+        path = self._paths[name]
+        if path is None:
+            circle = ", ".join(f"`{other}`" for other, known in self._paths.items() if known is None)
+            raise InputError(
+                Problem(f"the orbits of {circle} lead back to `{name}`", "Leave one of them without an orbit.")
+            )
+        return path
+
+    def _circling(self, name: str, orbit: CircularOrbit) -> tuple[Expr, Expr]:
+        """Return a body's angle on its circle, and the angle's rate."""
+        rate = sqrt(self._mu((name, *orbit.about)) / const(orbit.radius) ** 3)
+        return orbit.angle + rate * TIME, rate
+
+    def _from_file(self, name: str, center: str) -> Vector:
+        if (center, name) in self._tracks:
+            return -self._from_file(center, name)
+        if (name, center) not in self._tracks:
+            for body in (self.bodies[name], self.bodies[center]):
+                if body.naif is None:
+                    cure = "Give it an `orbit`, or its `naif_id` in the ephemeris file."
+                    raise InputError(Problem(f"nothing says where `{body.name}` is", cure))
+            if self.epoch is None:
+                cause = f"the position of `{name}` from `{center}` depends on the date"
+                raise InputError(Problem(cause, "Give the mission an `epoch`, or the body an `orbit circular`."))
+            ephemeris = self._sources.ephemeris(self._file, self.epoch)
+            self._tracks[name, center] = ephemeris.track(self.bodies[name], self.bodies[center])
+        return Vector(self._tracks[name, center].position(TIME))
+
+    # How they turn
+
+    def _orientation(self, name: str) -> Orientation:
+        if name not in self._orientations:
+            self._orientations[name] = orientation(self.bodies[name], self.epoch, self._sources)
+        return self._orientations[name]
+
+    def axes(self, name: str) -> Matrix:
+        """Return a body's inertial axes: EME2000 for the Earth, else its equator and IAU node at the epoch."""
+        if self.bodies[name].naif == EARTH:
+            return IDENTITY
+        frozen = substitute([item for row in self._orientation(name).equator for item in row], {TIME: 0})
+        return Vector(frozen[:3]), Vector(frozen[3:6]), Vector(frozen[6:])
+
+    def fixed_axes(self, name: str) -> Matrix:
+        return self._orientation(name).fixed_axes
+
+    def pole(self, name: str) -> Vector:
+        return self._orientation(name).equator[2]
+
+    def spin(self, name: str) -> Vector:
+        return self._orientation(name).spin
+
+    def landmark(self, name: str, center: str) -> Landmark:
+        body = self.bodies[name]
+        position, velocity, axes, _ = self.inertial_frame(name, center)
+        return Landmark(name, const(body.mu), const(body.radius), position, velocity, axes, self.fixed_axes(name))
+
+    def inertial_frame(self, name: str, center: str) -> Frame:
+        return Frame(self.position(name, center), self.velocity(name, center), self.axes(name))
+
+    def fixed_frame(self, name: str, center: str) -> Frame:
+        return Frame(self.position(name, center), self.velocity(name, center), self.fixed_axes(name), self.spin(name))
+
+    def frame(self, origin: Sequence[str], center: str, rotating: tuple[str, str] | None = None) -> Frame:
+        """Return a frame at a body or a barycentre, on EME2000 axes or with x from one body toward another."""
+        place = self.barycenter(origin, center)
+        if rotating is None:
+            return Frame(place, self._rate(place))
+        first, second = rotating
+        for name, other, half_turn in ((second, first, 0.0), (first, second, math.pi)):
+            orbit = self.bodies[name].orbit
+            if orbit and orbit.about == (other,):
+                angle, rate = self._circling(name, orbit)
+                return Frame(place, self._rate(place), rotation_z(angle + half_turn), Z_AXIS * rate)
+        axes = synodic_axes(self.position(second, first), self.velocity(second, first))
+        return Frame(place, self._rate(place), axes, angular_velocity(axes, self.rates))
+
+    # How they pull
+
+    def gravity(self, position: Vector, center: str, pulling: Sequence[str], oblate: Sequence[str] = ()) -> Vector:
+        """Return the acceleration about `center`: each body's pull, less its pull on the centre."""
+        total = NULL
+        for name in pulling:
+            total += point_mass(position - self.position(name, center), self.bodies[name].mu)
+            if name != center:
+                total -= point_mass(self._center_from(name, center), self.bodies[name].mu)
+        for name in oblate:
+            total += self._figure(name, position - self.position(name, center))
+            if name != center and self._feels_figure(center, name):
+                total -= self._figure(name, -self.position(name, center))
+        return total
+
+    def _figure(self, name: str, offset: Vector) -> Vector:
+        body = self.bodies[name]
+        radius = body.radius if body.j2_radius is None else body.j2_radius
+        return oblateness(offset, self.pole(name), body.mu, body.j2, radius)
+
+    def _feels_figure(self, center: str, name: str) -> bool:
+        """Tell whether a body's shape moves the centre: not on circles, and too little for the Sun or by the Moon."""
+        ours, theirs = self.bodies[center], self.bodies[name]
+        return not (ours.orbit or theirs.orbit or ours.naif == SUN or theirs.naif == MOON)
+
+    def _center_from(self, name: str, center: str) -> Vector:
+        """Return the offset at which a body pulls the centre.
+
+        A circular orbit moves all that hangs from either of its ends alike, so the pull is that along its radius.
+        The restricted problems then come out the same about every centre.
+        """
+        link = center
+        while orbit := self.bodies[link].orbit:
+            if name in orbit.about:
+                return self._path(link)[1][-1]
+            link = orbit.about[0]
+        return -self._path(name)[1][-1] if self.bodies[name].orbit else -self.position(name, center)

@@ -1,0 +1,70 @@
+"""What the models need from files and from native code. The engine provides it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    import numpy as np
+    from numpy.typing import ArrayLike
+
+    from perilune.models.bodies import Body
+    from perilune.models.epochs import Epoch
+    from perilune.models.graph.primitive import Primitive
+
+
+class Track(NamedTuple):
+    """One body's position from another: EME2000, in m, as a function of the mission's time."""
+
+    position: Primitive
+    start: float  # the span that holds the epoch, on the mission's clock
+    end: float
+    coverage: str  # the same in words, with the file's name
+
+
+class Ephemeris(Protocol):
+    def track(self, body: Body, center: Body) -> Track:
+        """Raise InputError if the file lacks either body, or does not cover the epoch."""
+
+
+class TableFile(NamedTuple):
+    """A table's numbers as written. Names and units are those of the axes, then of the values; "" where none."""
+
+    axes: tuple[list[float], ...]
+    values: list[float] | list[list[float]]
+    units: tuple[str, ...]
+    names: tuple[str, ...]
+
+
+class Sources(Protocol):
+    def ephemeris(self, path: Path | None, epoch: Epoch) -> Ephemeris:
+        """Open an SPK file, or DE421."""
+
+    def fitted(
+        self, name: str, function: Callable[[np.ndarray], np.ndarray], *, size: int, interval: float, terms: int
+    ) -> Primitive:
+        """Make a smooth function of time native: a Chebyshev fit to each `interval` that a run enters.
+
+        `function` maps n times to an array of shape (size, n).
+        """
+
+    def table(
+        self, name: str, axes: Sequence[ArrayLike], values: ArrayLike, interpolation: Literal["linear", "cubic"]
+    ) -> Primitive:
+        """Interpolate on one axis or two, with `values[i][j]` at `(x[i], y[j])`. The end values hold outside."""
+
+    def read_table(self, path: Path) -> TableFile:
+        """Read a CSV file."""
+
+    def trajectory(
+        self,
+        name: str,
+        times: ArrayLike,
+        values: ArrayLike,
+        rates: ArrayLike | None = None,
+        accelerations: ArrayLike | None = None,
+    ) -> Primitive:
+        """Join rows of values by Hermite polynomials of degree 1, 3 or 5. A repeated time is a jump. NaN outside."""
