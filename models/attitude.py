@@ -4,8 +4,8 @@ An attitude matrix takes a reference frame's components to the body's, so its ro
 is (w, x, y, z), scalar first, and turns the reference axes onto the body's by Hamilton's product. Angles are in rad.
 """
 
-from perilune.models.graph.expr import Expr, Scalar, atan2, cos, positive, reciprocal0, root, select, sin
-from perilune.models.graph.vector import Matrix, Vector, cross, dot, norm, unit
+from perilune.models.graph.expr import Expr, Scalar, atan2, cos, positive, root, select, sin
+from perilune.models.graph.vector import Matrix, Vector, cross, dot, unit
 
 _LOCK = 1e-9  # the cosine of the middle angle below which rounding hides the difference between the other two
 
@@ -23,10 +23,6 @@ def product(p: Vector, q: Vector) -> Vector:
     """Return the turn `p` followed by the turn `q` about the axes that `p` gave."""
     u, v = vector_part(p), vector_part(q)
     return Vector((p[0] * q[0] - dot(u, v), *(v * p[0] + u * q[0] + cross(u, v))))
-
-
-def conjugate(q: Vector) -> Vector:
-    return Vector((q[0], *-vector_part(q)))
 
 
 def quaternion_rate(q: Vector, body_rate: Vector) -> Vector:
@@ -47,7 +43,7 @@ def matrix_from_quaternion(q: Vector) -> Matrix:
 
 
 def quaternion_from_matrix(m: Matrix) -> Vector:
-    """Return the unit quaternion whose largest component is positive (Shepperd's method), so none is ill-conditioned."""
+    """Return the unit quaternion whose largest component is positive (Shepperd's method)."""
     a, b, c = m[0].x, m[1].y, m[2].z
     wx, wy, wz = m[1].z - m[2].y, m[2].x - m[0].z, m[0].y - m[1].x
     xy, xz, yz = m[0].y + m[1].x, m[0].z + m[2].x, m[1].z + m[2].y
@@ -62,13 +58,6 @@ def quaternion_from_matrix(m: Matrix) -> Vector:
         is_larger = positive(rows[index][index] - size)
         best, size = choose(is_larger, rows[index], best), select(is_larger, rows[index][index], size)
     return unit(best)
-
-
-def rotation_vector(q: Vector) -> Vector:
-    """Return the axis times the angle, at most pi, of the turn `q`."""
-    axis = choose(positive(-q[0]), -vector_part(q), vector_part(q))
-    sine = norm(axis)
-    return axis * select(positive(sine), 2 * atan2(sine, abs(q[0])) * reciprocal0(sine), 2 / abs(q[0]))
 
 
 def matrix_from_321(yaw: Scalar, pitch: Scalar, roll: Scalar) -> Matrix:
