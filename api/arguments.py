@@ -1,0 +1,110 @@
+"""Every command and flag of the command line. They keep their meaning in later releases."""
+
+import argparse
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+from perilune.models.release import VERSION
+
+_EXIT_CODES = "exit codes: 0 done, 1 outputs differ, 2 bad input, 3 the run failed or did not converge, 130 interrupted"
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="perilune",
+        description="Simulate and optimize spacecraft trajectories from a text deck. `perilune new` lists examples.",
+        epilog=_EXIT_CODES,
+        allow_abbrev=False,  # or a flag added later could change what an older command means
+    )
+    parser.add_argument("--version", action="version", version=f"perilune {VERSION}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose, epilog=_EXIT_CODES, allow_abbrev=False)
+
+    run = command("run", "simulate or optimize a deck")
+    _running(run)
+    run.add_argument("--oem", action="store_true", help="also write trajectory.oem, a CCSDS orbit ephemeris")
+    run.add_argument("--log", type=Path, metavar="FILE", help="keep Ipopt's own log in this file")
+
+    check = command("check", "list every error of each deck, and run nothing")
+    check.add_argument("decks", nargs="+", type=Path, metavar="DECK")
+    _changes(check)
+
+    diff = command("diff", "compare the physics in two output folders")
+    diff.add_argument("first", type=Path, metavar="A")
+    diff.add_argument("second", type=Path, metavar="B")
+    diff.add_argument("--report", nargs="?", const=Path("diff.html"), type=Path, metavar="FILE",
+                      help="draw the two runs overlaid (default: diff.html)")  # fmt: skip
+    _tolerance(diff)
+
+    regress = command("regress", "run every deck in a folder and compare it with its stored outputs")
+    regress.add_argument("decks", type=Path, metavar="DECKS")
+    regress.add_argument("references", type=Path, metavar="REFERENCES")
+    regress.add_argument("--update", action="store_true", help="store the outputs that are new or differ")
+    _tolerance(regress)
+
+    campaign = command("campaign", "fly a deck many times over its `disperse` lines (Monte Carlo)")
+    campaign.add_argument("--runs", type=_whole(1), metavar="N", help="how many runs")
+    campaign.add_argument("--seed", type=_whole(0), metavar="S", help="picks the random draws")
+    campaign.add_argument("--only", type=_whole(0), metavar="N", help="fly that one run alone, with its whole history")
+    _running(campaign)
+    _sharing(campaign)
+
+    sweep = command("sweep", "run a deck over a grid of values")
+    sweep.add_argument("--vary", action="append", required=True, metavar="ADDRESS=LIST",
+                       help="one axis of the grid, such as 'main.isp=440, 450, 460 s'")  # fmt: skip
+    _running(sweep)
+    _sharing(sweep)
+
+    new = command("new", "list the example decks, or copy one with what it includes")
+    new.add_argument("example", nargs="?", metavar="EXAMPLE")
+    new.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="FOLDER", help="default: this folder")
+    return parser
+
+
+def _changes(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--mode", choices=("simulate", "optimize"), help="in place of the deck's own")
+    parser.add_argument("--set", action="append", default=[], dest="sets", metavar="ADDRESS=VALUE",
+                        help="replace a value of the deck, such as 'main.isp=450 s'")  # fmt: skip
+
+
+def _running(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("deck", type=Path, metavar="DECK")
+    _changes(parser)
+    parser.add_argument("--out", type=Path, metavar="DIR", help="where outputs go (default: out/<deck name>)")
+    parser.add_argument("--from", dest="start", type=Path, metavar="DIR", help="take guesses from a saved solution")
+    parser.add_argument("--law", action="append", default=[], dest="laws", metavar="NAME=FILE[:FUNCTION]",
+                        help="the Python function for the deck's law of that name")  # fmt: skip
+    parser.add_argument("--report", action="store_true", help="also write report.html, with plots")
+    parser.add_argument("--quiet", action="store_true", help="show no progress")
+
+
+def _sharing(parser: argparse.ArgumentParser) -> None:
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=_whole(1), metavar="N", help="how many cores to use (default: all)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this dask.distributed cluster")
+    parser.add_argument("--fresh", action="store_true", help="start again, and drop the runs already in the folder")
+
+
+def _tolerance(parser: argparse.ArgumentParser) -> None:
+    def positive(text: str) -> float:
+        try:
+            if 0 <= float(text) < math.inf:
+                return float(text)
+        except ValueError:
+            pass
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of 0 or more, such as 1e-6")
+
+    parser.add_argument("--tolerance", type=positive, default=1e-6, metavar="T",
+                        help="the difference allowed, relative to each quantity's size (default: 1e-6)")  # fmt: skip
+
+
+def _whole(least: int) -> Callable[[str], int]:
+    def whole(text: str) -> int:
+        if not (text.isascii() and text.isdigit() and len(text) < 19 and int(text) >= least):
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of {least} or more")
+        return int(text)
+
+    return whole

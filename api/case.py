@@ -1,0 +1,109 @@
+"""A deck with its settings, taken through the parser, the models and the engine. Both front ends stand on this."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from perilune.engine.data.sources import FileSources
+from perilune.models.errors import InputError, Problem
+from perilune.models.lowering.system import lower
+from perilune.parser.reader import read_deck, read_text
+from perilune.references import References
+
+if TYPE_CHECKING:
+    from perilune.engine.optimize.optimum import Iteration
+    from perilune.engine.results.runs import Run
+    from perilune.engine.simulate.flight import Plan
+    from perilune.models.mission import Mission
+    from perilune.models.system import System
+
+
+class Case:
+    """With `text`, the deck is not read from `path`, which then only names it and says where its includes are."""
+
+    def __init__(
+        self,
+        path: Path,
+        settings: Iterable[str] = (),
+        mode: str | None = None,
+        text: str | None = None,
+        references: References | None = None,
+    ) -> None:
+        self.path, self.settings, self.mode, self.text = path, tuple(settings), mode, text
+        self.references = references or References()
+        self._systems: dict[tuple[str, ...], System] = {}
+
+    def changed(self, settings: Iterable[str], mode: str | None = None) -> Case:
+        """Return the same deck with more settings, of which each replaces an earlier one of its address."""
+        merged = {setting.partition("=")[0].strip(): setting for setting in (*self.settings, *settings)}
+        return Case(self.path, merged.values(), mode or self.mode, self.text, self.references)
+
+    @cached_property
+    def mission(self) -> Mission:
+        if self.text is None:
+            return read_deck(self.path, self.settings, self.mode)
+        return read_text(self.text, self.settings, self.mode, name=self.path.name, folder=self.path.parent)
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        return self.mission.files
+
+    def check(self) -> System:
+        """Raise every error of the deck and of the decks that it refers to, running none. Do not fly the result."""
+        if not self.mission.root.children("reference"):
+            return self.lower()
+        with self.references.within(self.path):
+            return lower(self.mission, FileSources(), (), self.references.outline)
+
+    def lower(self, varied: Iterable[str] = ()) -> System:
+        """Return the deck's equations. Each deck that it refers to is run first, once."""
+        key = tuple(varied)
+        if key not in self._systems:
+            if self.mission.root.children("reference") and not self.references.solved:
+                self.check()  # a slip in this deck should not wait on a long solve of another
+            with self.references.within(self.path):
+                self._systems[key] = lower(self.mission, FileSources(), key, self.references.resolve)
+        return self._systems[key]
+
+    def plan(self, start: Path | None) -> tuple[Plan, tuple[str, ...]]:
+        """Return the guesses that a saved solution gives this deck, and warnings about those that it lacks."""
+        from perilune.engine.results.solution import read_solution
+        from perilune.engine.simulate.flight import Plan
+
+        return read_solution(start).plan_for(self.lower()) if start else (Plan(), ())
+
+    def run(
+        self,
+        start: Path | tuple[Plan, tuple[str, ...]] | None = None,
+        laws: Mapping[str, Callable[..., Any]] | None = None,
+        progress: Callable[[Iteration], None] | None = None,
+        log: Path | None = None,
+    ) -> Run:
+        from perilune.engine.results.runs import execute
+
+        system = self.lower()
+        _check_laws(system, laws or {})
+        plan, warnings = start if isinstance(start, tuple) else self.plan(start)
+        return execute(system, plan, laws, progress, log)._replace(notes=warnings)
+
+
+def _check_laws(system: System, laws: Mapping[str, object]) -> None:
+    wanted = dict.fromkeys(sampler.law for phase in system.phases for sampler in phase.samplers if sampler.law)
+    problems = [
+        Problem(
+            f"the deck's law `{name}` was given no Python function",
+            f"Add --law {name}=FILE.py:FUNCTION, or laws={{'{name}': function}} in Python.",
+        )
+        for name in wanted
+        if name not in laws
+    ]
+    problems += [
+        Problem(f"the deck has no law `{name}`", f"Its laws are: {', '.join(wanted)}." if wanted else "It has none.")
+        for name in laws
+        if name not in wanted
+    ]
+    if problems:
+        raise InputError(problems)

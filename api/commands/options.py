@@ -1,0 +1,68 @@
+"""The flags that `run`, `campaign` and `sweep` share, turned into objects."""
+
+from __future__ import annotations
+
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from perilune.case import Case
+from perilune.models.errors import InputError, Place, Problem
+
+
+def deck_of(arguments: Namespace) -> Case:
+    return Case(arguments.deck, arguments.sets, arguments.mode)
+
+
+def out_of(arguments: Namespace) -> Path:
+    return arguments.out or Path("out", arguments.deck.stem)
+
+
+def laws_of(arguments: Namespace) -> dict[str, Callable[..., Any]]:
+    """Load each `--law NAME=FILE[:FUNCTION]`. The function's name is the law's unless given."""
+    laws: dict[str, Callable[..., Any]] = {}
+    modules: dict[Path, ModuleType] = {}
+    for text in arguments.laws:
+        name, _, target = (part.strip() for part in text.partition("="))
+        file, _, function = target.rpartition(":")
+        if not (file and function.isidentifier()):
+            file, function = target, name
+        if not (name and file):
+            raise InputError(
+                Problem(f"--law {text} names no law or no file", "Write it as --law NAME=FILE.py:FUNCTION.")
+            )
+        path = Path(file)
+        if path not in modules:
+            modules[path] = _module(path)
+        law = getattr(modules[path], function, None)
+        if not callable(law):
+            raise InputError(
+                Problem(f"there is no function `{function}`", f"Name it: --law {name}={file}:FUNCTION.", Place(file))
+            )
+        laws[name] = law
+    return laws
+
+
+def _module(path: Path) -> ModuleType:
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise InputError(Problem(f"cannot read the law's file {path}: {error.strerror}")) from None
+    module = ModuleType(f"perilune_law_{path.stem}")
+    module.__file__ = str(path)
+    sys.path.append(str(path.resolve().parent))  # so that it can import the modules beside it
+    sys.modules[module.__name__] = module  # dataclasses look their module up while it loads
+    try:
+        exec(compile(source, str(path), "exec"), module.__dict__)
+    except (Exception, SystemExit) as error:
+        line, trace = getattr(error, "lineno", 0) or 0, error.__traceback__
+        while trace:
+            line = trace.tb_lineno if trace.tb_frame.f_code.co_filename == str(path) else line
+            trace = trace.tb_next
+        raise InputError(Problem(f"{type(error).__name__}: {error}", place=Place(str(path), line))) from None
+    finally:
+        del sys.modules[module.__name__]  # its functions then travel to other processes by value
+    return module

@@ -1,0 +1,59 @@
+"""`perilune run`: simulate or optimize one deck, write its outputs and print its summary."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from perilune.cli import DONE, FAILED, INTERRUPTED
+from perilune.commands.options import deck_of, laws_of, out_of
+from perilune.commands.terminal import SolverProgress, note, say, warn
+from perilune.engine.results.folder import check_writable
+from perilune.models.errors import InputError, Problem, RunError
+from perilune.models.system import Unit
+from perilune.result import Result
+
+
+def main(arguments: Namespace) -> int:
+    case, out, laws = deck_of(arguments), out_of(arguments), laws_of(arguments)
+    check_writable(out)
+    system = case.lower()
+    if arguments.oem:
+        from perilune.engine.results.oem import check_exportable
+
+        check_exportable(system)
+    if arguments.log:
+        _check_log(arguments.log)
+    progress = SolverProgress(system.objective.unit if system.objective else Unit())
+    try:
+        run = case.run(arguments.start, laws, None if arguments.quiet else progress, arguments.log)
+    finally:
+        progress.close()
+    return conclude(Result(run, case.inputs), out, report=arguments.report, oem=arguments.oem)
+
+
+def conclude(result: Result, out: Path, *, report: bool = False, oem: bool = False) -> int:
+    """Save and show a result, and return its exit code. It is shown even if it cannot be saved."""
+    try:
+        result.save(out, report=report, oem=oem)
+    except RunError:
+        _show(result)
+        raise
+    _show(result, f"\n\nOutputs are in {out}")
+    return DONE if result.ok else INTERRUPTED if result.status == "interrupted" else FAILED
+
+
+def _show(result: Result, ending: str = "") -> None:
+    say(f"{result}{ending}")
+    for warning in result.summary["warnings"]:
+        warn(warning)
+    if not result.ok:
+        note(f"{result.status.replace('_', ' ')}: {result.message}" if result.message else result.status)
+
+
+def _check_log(path: Path) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        open(path, "a").close()
+    except OSError as error:
+        raise InputError(
+            Problem(f"cannot write the log {path}: {error.strerror}", "Give --log another file.")
+        ) from None

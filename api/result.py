@@ -1,0 +1,116 @@
+"""What a run gives back."""
+
+from __future__ import annotations
+
+import io
+import math
+from collections.abc import Iterable
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from perilune.engine.results import digest, folder
+from perilune.engine.results.files import run_files
+from perilune.engine.results.runs import SUCCESSES, Run
+from perilune.engine.results.summary import summarize
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from perilune.quantity import Quantity
+
+_ROWS_SHOWN = 12
+
+
+class Result:
+    """One run, in the deck's units. `print` shows what the command line does, and a notebook draws it as tables."""
+
+    def __init__(self, run: Run, inputs: Iterable[Path] = ()) -> None:
+        self._run, self._inputs = run, tuple(inputs)
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The content of `summary.json`."""
+        return summarize(self._run)
+
+    @property
+    def status(self) -> str:
+        return self._run.status
+
+    @property
+    def ok(self) -> bool:
+        """Whether the status is `completed` or `converged`."""
+        return self.status in SUCCESSES
+
+    @property
+    def message(self) -> str:
+        """Why the run did not succeed."""
+        return self._run.message
+
+    @property
+    def objective(self) -> Quantity | None:
+        return _quantity(self.summary["objective"]) if self.summary["objective"] else None
+
+    @property
+    def report(self) -> dict[str, Quantity]:
+        """Each `report` of the deck, by name."""
+        return {name: _quantity(entry) for name, entry in self.summary["report"].items()}
+
+    @property
+    def free(self) -> dict[str, Quantity]:
+        """Each `free` value, by address."""
+        return {address: _quantity(entry) for address, entry in self.summary["free"].items()}
+
+    @cached_property
+    def history(self) -> pd.DataFrame:
+        """The content of `history.csv`."""
+        return self._table(folder.HISTORY)
+
+    @cached_property
+    def costates(self) -> pd.DataFrame:
+        """The content of `costates.csv`: empty unless an objective was optimized."""
+        return self._table(folder.COSTATES)
+
+    @cached_property
+    def intervals(self) -> pd.DataFrame:
+        """The content of `intervals.csv`: empty unless the deck has an `interval`."""
+        return self._table(folder.INTERVALS)
+
+    def save(self, out: str | PathLike[str], *, report: bool = False, oem: bool = False) -> None:
+        """Write the output folder, as `perilune run --out` does."""
+        folder.check_writable(Path(out))
+        folder.publish(Path(out), run_files(self._run, self.summary, report=report, oem=oem), keep=self._inputs)
+
+    def _table(self, name: str) -> pd.DataFrame:
+        import pandas as pd
+
+        lines: Any = run_files(self._run, self.summary).get(name)
+        if lines is None:
+            return pd.DataFrame()
+        return pd.read_csv(
+            io.StringIO("".join(lines)),
+            float_precision="round_trip",
+            dtype={"phase": str, "name": str} if name == folder.INTERVALS else {"phase": str},
+            keep_default_na=False,  # a phase may be called `null`
+            na_values=["", "nan"],
+        )
+
+    def __str__(self) -> str:
+        return (
+            f"{digest.headline(self.summary)}\n\n{digest.as_text(digest.sections(self.summary, _ROWS_SHOWN))}".strip()
+        )
+
+    def __repr__(self) -> str:
+        return f"<Result {digest.headline(self.summary)}>"
+
+    def _repr_html_(self) -> str:
+        from perilune.engine.results.report.page import answer_html
+
+        return answer_html(self.summary)
+
+
+def _quantity(entry: dict[str, Any]) -> Quantity:
+    from perilune.quantity import Quantity
+
+    return Quantity(math.nan if entry["value"] is None else entry["value"], entry["unit"])

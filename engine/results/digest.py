@@ -1,0 +1,126 @@
+"""A summary as a few small tables for people, which the terminal, a notebook and the report all show."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+_MEANINGS = {
+    "strict": "a true local optimum",
+    "flat": "an optimum, but some directions do not change the objective",
+    "saddle": "NOT an optimum: the objective still improves along some direction",
+}
+
+
+class Section(NamedTuple):
+    title: str
+    rows: Sequence[Sequence[str]]
+
+
+def number(value: float | None, digits: int = 10) -> str:
+    return "not a number" if value is None else f"{value + 0:.{digits}g}"
+
+
+def amount(entry: dict[str, Any], digits: int = 10) -> str:
+    return f"{number(entry['value'], digits)} {entry['unit']}".rstrip()
+
+
+def headline(summary: dict[str, Any]) -> str:
+    effort = summary.get("provenance", {})
+    text = f"{summary['name']}: {summary['status'].replace('_', ' ')}"
+    if iterations := effort.get("iterations"):
+        text += f" after {iterations} iteration{'s' * (iterations != 1)}"
+        text += f" in {effort['solves']} solves" if effort["solves"] > 1 else ""
+    unmet = len({(c["text"], c["phase"]) for c in summary.get("constraints", ()) if not c["met"]})
+    if unmet and summary["status"] == "completed":
+        text += f", with {unmet} requirement{'s' * (unmet != 1)} NOT met"
+    return text
+
+
+def sections(summary: dict[str, Any], most: int | None = None) -> list[Section]:
+    """Return a run's tables, the answer first. With `most`, those that are not the answer are cut to so many rows."""
+    objective = summary["objective"]
+    is_answer = summary["status"] in ("converged", "completed")
+    last = "" if is_answer else " (not an answer)"
+    aim = []
+    if objective and objective["value"] is not None:
+        aim = [(f"{objective['sense']} {' '.join(objective['expression'].split())}", amount(objective))]
+    found = [
+        Section("Objective" + last, aim),
+        Section("Reports" + last, _amounts(summary["report"])),
+        Section("Verification", _verification(summary["verification"])),
+        Section("Free values" + last, _cut(_amounts(summary["free"]), most)),
+        Section("Requirements", _cut(_requirements(summary["constraints"]), most)),
+        Section(
+            "Intervals", [(k, f"{v['count']} spans, {amount(v['total'])}") for k, v in summary["intervals"].items()]
+        ),
+        Section("Prices: the objective's change for each unit rise", _cut(_prices(summary), most)),
+    ]
+    return [section for section in found if section.rows]
+
+
+def as_text(found: Sequence[Section]) -> str:
+    return "\n\n".join(f"{section.title}\n{table(section.rows, '  ')}" for section in found)
+
+
+def table(rows: Sequence[Sequence[str]], indent: str = "") -> str:
+    """Align the cells. A row's last cell, and any very long one, does not widen its column."""
+    widths = [
+        max((len(row[k]) for row in rows if k < len(row) - 1 and len(row[k]) <= 60), default=0)
+        for k in range(max(map(len, rows), default=0))
+    ]
+    return "\n".join(indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def _amounts(entries: dict[str, Any]) -> list[Sequence[str]]:
+    return [(name, amount(entry)) for name, entry in entries.items()]
+
+
+def _cut(rows: list[Sequence[str]], most: int | None) -> list[Sequence[str]]:
+    if most is None or len(rows) <= most + 1:
+        return rows
+    return [*rows[:most], (f"and {len(rows) - most} more in summary.json",)]
+
+
+def _worst(constraints: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Keep one component of each `require` in each phase: the one nearest to failing. Broken ones come first."""
+
+    def badness(entry: dict[str, Any]) -> tuple[bool, float]:
+        value = entry["residual"]["value"]
+        value = float("inf") if value is None else {"==": abs(value), "<=": value, ">=": -value}[entry["relation"]]
+        return not entry["met"], value
+
+    groups: dict[Any, list[dict[str, Any]]] = {}
+    for entry in constraints:
+        groups.setdefault((entry["phase"], entry["where"], entry["text"]), []).append(entry)
+    return sorted((max(group, key=badness) for group in groups.values()), key=lambda entry: entry["met"])
+
+
+def _requirements(constraints: list[dict[str, Any]]) -> list[Sequence[str]]:
+    return [
+        (
+            "met" if entry["met"] else "NOT MET",
+            f"{entry['phase']} {entry['where']}",
+            " ".join(entry["text"].split()),
+            f"residual {amount(entry['residual'], 3)}",
+        )
+        for entry in _worst(constraints)
+    ]
+
+
+def _verification(entry: dict[str, Any]) -> list[Sequence[str]]:
+    rows: list[Sequence[str]] = []
+    if reflight := entry.get("reflight"):
+        where = f"{reflight['what']} in {reflight['phase']} at {amount(reflight['time'], 6)}"
+        rows.append(("re-flight", f"worst miss {number(reflight['value'], 2)} of {reflight['tolerance']:g} allowed"))
+        rows[-1] = (rows[-1][0], rows[-1][1] + (f" ({where})" if reflight["what"] else ""))
+        rows.append(("in one piece", reflight["failure"] or f"drifts by {number(reflight['drift'], 2)} (relative)"))
+        ends = [c for c in _worst(reflight["constraints"]) if c["where"] == "end" and c["relation"] == "=="]
+        rows += [("", f"{' '.join(c['text'].split())}: off by {amount(c['residual'], 2)}") for c in ends[:8]]
+    if verdict := entry.get("second_order"):
+        directions = f" ({'; '.join(entry['directions'])})" if entry.get("directions") else ""
+        rows.append(("second order", f"{verdict}: {_MEANINGS[verdict]}{directions}"))
+    return rows
+
+
+def _prices(summary: dict[str, Any]) -> list[Sequence[str]]:
+    rows: list[Sequence[str]] = [(" ".join(p["name"].split()), amount(p, 5)) for p in summary["prices"]]
+    return rows + [(f"let {name}", amount(entry, 5)) for name, entry in summary["let_derivatives"].items()]

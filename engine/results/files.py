@@ -1,0 +1,35 @@
+"""Which files a run leaves."""
+
+from typing import Any
+
+from perilune.engine.results import folder
+from perilune.engine.results.history import costate_blocks, costates_csv, history_csv, intervals_csv
+from perilune.engine.results.runs import Run
+from perilune.engine.results.solution import solution_json, solution_of
+from perilune.engine.results.summary import summarize
+from perilune.engine.results.text import to_json
+
+
+def run_files(
+    run: Run, summary: dict[str, Any] | None = None, *, report: bool = False, oem: bool = False
+) -> dict[str, folder.Content]:
+    """Return the content of each file by its name. Tables are made as they are written."""
+    summary = summary or summarize(run)
+    files: dict[str, folder.Content] = {
+        folder.SUMMARY: to_json(summary),
+        folder.SOLUTION: solution_json(solution_of(run)),
+        folder.HISTORY: history_csv(run),
+    }
+    if costates := costate_blocks(run):
+        files[folder.COSTATES] = costates_csv(run.system, costates)
+    if summary["intervals"]:
+        files[folder.INTERVALS] = intervals_csv(run.system, summary["intervals"])
+    if oem and any(phase.motion for phase, _ in run.flown):
+        from perilune.engine.results.oem import oem_text
+
+        files[folder.OEM] = oem_text(run)
+    if report:
+        from perilune.engine.results.report.run import run_page
+
+        files[folder.REPORT] = run_page(run, summary)
+    return files

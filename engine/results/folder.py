@@ -1,0 +1,127 @@
+"""Output folders, whose files come from one run and appear whole.
+
+New files are written aside first, so a full disk or a kill leaves the old ones as they were. Then the old files go,
+`summary.json` first, and the new ones come, `summary.json` last. A folder that has a summary is therefore complete.
+"""
+
+import os
+import signal
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TypeAlias
+
+from perilune.models.errors import InputError, Problem, RunError
+
+SUMMARY, HISTORY, SOLUTION, RUNS = "summary.json", "history.csv", "solution.json", "runs.csv"
+COSTATES, INTERVALS, REPORT, OEM = "costates.csv", "intervals.csv", "report.html", "trajectory.oem"
+_OUTPUTS = (SUMMARY, HISTORY, SOLUTION, RUNS, COSTATES, INTERVALS, REPORT, OEM)
+_ASIDE = ".{}.partial"
+
+Content: TypeAlias = str | bytes | Iterable[str]
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse a folder that cannot take outputs, before any time is spent on a run. Nothing is created."""
+    cure = "Choose another folder with --out."
+    try:
+        existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+        if not existing.is_dir():
+            raise InputError(Problem(f"cannot write outputs to {folder}: {existing} is not a folder", cure))
+        if not os.access(existing, os.W_OK | os.X_OK):
+            raise InputError(Problem(f"cannot write outputs to {folder}: {existing} is not writable", cure))
+        for name in _OUTPUTS:
+            if (folder / name).is_dir():
+                raise InputError(Problem(f"cannot write outputs to {folder}: its {name} is a folder", cure))
+    except OSError as error:
+        raise InputError(Problem(f"cannot write outputs to {folder}: {error.strerror}", cure)) from None
+
+
+def publish(folder: Path, files: Mapping[str, Content], *, keep: Iterable[Path] = ()) -> None:
+    """Replace the outputs in a folder by these files. Other files stay, and so do those in `keep`."""
+    with _writing(folder, files) as aside, _uninterrupted():
+        if _holds_outputs(folder):
+            kept = {path.resolve() for path in keep}
+            for name in _OUTPUTS:
+                if name in files or (folder / name).resolve() not in kept:
+                    (folder / name).unlink(missing_ok=True)
+        for name in sorted(files, key=lambda name: name == SUMMARY):
+            aside[name].replace(folder / name)
+
+
+def write_file(path: Path, content: Content) -> None:
+    """Write one file, whole or not at all."""
+    with _writing(path.parent, {path.name: content}) as aside:
+        aside[path.name].replace(path)
+
+
+def _holds_outputs(folder: Path) -> bool:
+    """Tell our own earlier outputs from a user's files of the same names. A kill may have left them no summary."""
+    for name in (SUMMARY, SOLUTION):
+        with suppress(OSError), open(folder / name, "rb") as file:
+            if b'"format"' in file.read(64):
+                return True
+    return (folder / _ASIDE.format("interrupted")).exists()
+
+
+@contextmanager
+def _writing(folder: Path, files: Mapping[str, Content]) -> Iterator[dict[str, Path]]:
+    aside = {name: folder / _ASIDE.format(name) for name in files}
+    marker = folder / _ASIDE.format("interrupted")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with _alone_in(folder):
+            if (folder / _ASIDE.format(SUMMARY)).exists():  # the last writer was killed
+                marker.touch()
+                for name in _OUTPUTS:
+                    (folder / _ASIDE.format(name)).unlink(missing_ok=True)
+            try:
+                for name, content in files.items():
+                    _write(aside[name], content)
+                yield aside
+                marker.unlink(missing_ok=True)
+            finally:
+                for path in aside.values():
+                    with suppress(OSError):
+                        path.unlink()
+    except OSError as error:
+        raise RunError(
+            f"cannot write to {folder}: {error.strerror}\n    Make room, or choose another folder with --out."
+        ) from None
+
+
+def _write(path: Path, content: Content) -> None:
+    with open(path, "wb") as file:
+        for part in (content,) if isinstance(content, str | bytes) else content:
+            file.write(part if isinstance(part, bytes) else part.encode("utf-8", "replace"))
+
+
+@contextmanager
+def _alone_in(folder: Path) -> Iterator[None]:
+    """Make other writers to the folder wait, where the file system can."""
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):  # some network file systems have no locks
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C and requests to end until the block is done."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM, signal.SIGHUP})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -1,0 +1,78 @@
+"""A solution, a deck not yet run, or an OEM file as a `Reference`."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from perilune.models.errors import InputError, Place, Problem
+from perilune.models.graph.expr import symbol
+from perilune.models.reference import Known, Leg, Moment, Reference
+from perilune.models.system import Phase, System
+
+if TYPE_CHECKING:
+    from perilune.engine.results.solution import Solution
+
+
+def from_solution(solution: Solution) -> Reference:
+    from perilune.engine.results.stored import reading
+
+    content = solution.content
+    with reading(solution.file):
+        if content["status"] not in ("completed", "converged"):
+            cause = f"that run has the status `{content['status']}`, so its numbers are no answer"
+            raise InputError(Problem(cause, "Run it until it succeeds.", Place(str(solution.file))))
+        objective = {"objective": content["objective"]} if content["objective"] else {}
+        values = _known(content["fixed"] | content["free"] | objective | content["report"])
+        epoch = (float(content["epoch"][0]), float(content["epoch"][1])) if content["epoch"] else None
+        return Reference(tuple(map(_leg, content["phases"])), epoch, values, content["time_shown_in"])
+
+
+def _known(entries: dict[str, Any]) -> dict[str, Known]:
+    return {
+        name: Known(math.nan if entry["si"] is None else float(entry["si"]), str(entry["shown_in"]))
+        for name, entry in entries.items()
+    }
+
+
+def _leg(phase: dict[str, Any]) -> Leg:
+    from perilune.engine.results.solution import path_of
+
+    path = path_of(phase) if phase["center"] else None
+    times = float(phase["start_time"]), float(phase["start_time"] + phase["duration"])
+    start, end = (
+        Moment(time, None if path is None else tuple(path[row, 1:].tolist()), _known(phase[key]))
+        for time, row, key in zip(times, (0, -1), ("start", "end"))
+    )
+    return Leg(str(phase["name"]), phase["center"], start, end, path, tuple(phase.get("dropped", ())))
+
+
+def outline(system: System) -> Reference:
+    """Return the names and units that a run of the system would give, with a symbol for each number."""
+
+    def unknown(name: str, unit: str) -> Known:
+        return Known(symbol(f"unrun.{system.name}.{name}"), unit)
+
+    def moment(phase: Phase, end: str) -> Moment:
+        prefix = f"{phase.name}.{end}"
+        motion = tuple(unknown(f"{prefix}.motion{k}", "").value for k in range(6)) if phase.motion else None
+        named = [(item.name, item.unit.name) for item in phase.states]
+        named += [(item.name, item.unit.name) for item in phase.columns]
+        return Moment(unknown(prefix, "").value, motion, {name: unknown(f"{prefix}.{name}", u) for name, u in named})
+
+    legs = tuple(
+        Leg(
+            p.name,
+            p.motion and p.motion.center.name,
+            moment(p, "start"),
+            moment(p, "end"),
+            None,
+            p.motion.dropped if p.motion else (),
+        )
+        for p in system.phases
+    )
+    units = {p.address: p.unit for p in system.parameters} | {f.address: f.unit for f in system.frees}
+    units |= {"objective": system.objective.unit} if system.objective else {}
+    units |= {report.name: report.unit for report in system.reports}
+    values = {name: unknown(name, unit.name) for name, unit in units.items()}
+    return Reference(legs, system.epoch, values, system.time_unit.name)

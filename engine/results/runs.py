@@ -1,0 +1,75 @@
+"""One run of a mission in either mode, from which every output file is made."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from perilune.engine.simulate.flight import Flight, Plan, Track
+from perilune.models.system import Phase, System
+
+if TYPE_CHECKING:
+    from perilune.engine.optimize.optimum import Iteration, Optimum
+
+SUCCESSES = ("completed", "converged")
+
+
+class Run(NamedTuple):
+    """`plan` is what was flown: the optimizer's last iterate, or what a simulation was given."""
+
+    system: System
+    flight: Flight | None
+    plan: Plan
+    optimum: Optimum | None = None
+    seconds: float = 0.0
+    notes: tuple[str, ...] = ()  # warnings about the plan
+
+    @property
+    def status(self) -> str:
+        if self.optimum:
+            return self.optimum.status
+        assert self.flight
+        return "interrupted" if self.flight.is_interrupted else "failed" if self.flight.failure else "completed"
+
+    @property
+    def message(self) -> str:
+        return self.optimum.message if self.optimum else self.flight.failure if self.flight else ""
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        parts = (self.system, self.optimum, self.flight)
+        return tuple(dict.fromkeys([*self.notes, *(text for part in parts if part for text in part.warnings)]))
+
+    @property
+    def flown(self) -> list[tuple[Phase, Track]]:
+        """Return each phase that was flown, whole or in part, with its track."""
+        tracks = self.flight.tracks if self.flight else ()
+        return [(phase, track) for phase, track in zip(self.system.phases, tracks) if len(track.time)]
+
+    @property
+    def free_values(self) -> dict[str, float]:
+        if self.flight is None:
+            return {f.address: self.plan.values[f.address] for f in self.system.frees if f.address in self.plan.values}
+        return {f.address: float(self.flight.values[self.system.layout[f.symbol]]) for f in self.system.frees}
+
+
+def execute(
+    system: System,
+    plan: Plan,
+    laws: Mapping[str, Callable[..., Any]] | None = None,
+    progress: Callable[[Iteration], None] | None = None,
+    log: Path | None = None,
+) -> Run:
+    """Simulate or optimize, as the system's mode says. A failure is a status, never an exception."""
+    started = time.perf_counter()
+    if system.mode == "simulate":
+        from perilune.engine.simulate.simulator import Simulator
+
+        flight = Simulator(system, laws or {}).fly(plan)
+        return Run(system, flight, plan, None, time.perf_counter() - started)
+    from perilune.engine.optimize.optimizer import Optimizer
+
+    optimum = Optimizer(system).solve(plan, progress=progress, log=log)
+    return Run(system, optimum.flight, optimum.plan, optimum, time.perf_counter() - started)

@@ -1,0 +1,58 @@
+"""Opening the JSON files of an output folder, whichever release wrote them."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from perilune.models.decoding import decode
+from perilune.models.errors import InputError, Place, Problem
+from perilune.models.release import FORMAT
+
+_CURE = "Run the deck again, or restore the file from a copy."
+
+
+def folder_of(path: Path) -> Path:
+    """Return the output folder, given it or a file in it."""
+    return path.parent if path.is_file() and path.suffix in (".json", ".csv") else path
+
+
+def read_text(path: Path) -> str:
+    try:
+        return decode(path.read_bytes(), str(path))
+    except FileNotFoundError:
+        if path.parent.is_dir():
+            cause, cure = f"{path.parent} has no {path.name}", "Name a folder that `perilune run` has written."
+        else:
+            cause, cure = f"there is no folder {path.parent}", "Check the path, or run the deck first."
+        raise InputError(Problem(cause, cure)) from None
+    except OSError as error:
+        raise InputError(Problem(f"cannot read {path}: {error.strerror}")) from None
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        document = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        place = Place(str(path), error.lineno, error.colno)
+        raise InputError(Problem(f"the file is damaged or cut off ({error.msg.lower()})", _CURE, place)) from None
+    except (RecursionError, ValueError):
+        raise InputError(Problem("the file is damaged", _CURE, Place(str(path)))) from None
+    version = document.get("format") if isinstance(document, dict) else None
+    if not isinstance(version, int) or version < 1:
+        raise InputError(Problem("the file is damaged, or not Perilune's: it has no `format`", _CURE, Place(str(path))))
+    if version > FORMAT:
+        cause = f"the file has format {version}, and this release reads up to format {FORMAT}"
+        raise InputError(Problem(cause, "Upgrade Perilune.", Place(str(path))))
+    return document
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Name the file as damaged if its content turns out not to have the shape that the block expects."""
+    try:
+        yield
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+        detail = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        raise InputError(Problem(f"the file is damaged: {detail}", _CURE, Place(str(path)))) from None

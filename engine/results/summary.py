@@ -1,0 +1,155 @@
+"""`summary.json`: a run's answer and the evidence for it, in the user's units. See docs/outputs.md."""
+
+from __future__ import annotations
+
+import sys
+from typing import TYPE_CHECKING, Any
+
+from perilune.engine.results.text import finite, quantity, short_place
+from perilune.models.epochs import dates
+from perilune.models.release import FORMAT, VERSION
+
+if TYPE_CHECKING:
+    from perilune.engine.optimize.optimum import Optimum, Price
+    from perilune.engine.results.runs import Run
+    from perilune.engine.simulate.flight import Flight
+    from perilune.models.system import System
+
+_LIBRARIES = ("numpy", "llvmlite", "cyipopt", "erfa", "jplephem")
+
+
+def summarize(run: Run) -> dict[str, Any]:
+    system, flight, optimum = run.system, run.flight, run.optimum
+    frees = run.free_values
+    return {
+        "format": FORMAT,
+        "kind": "run",
+        "name": system.name,
+        "mode": system.mode,
+        "status": run.status,
+        "message": run.message,
+        "epoch": dates(system.epoch, [0.0], digits=6)[0] + " UTC" if system.epoch else None,
+        "objective": _objective(system, flight),
+        "report": _reports(system, flight),
+        "free": {f.address: quantity(frees[f.address], f.unit) for f in system.frees if f.address in frees},
+        "phases": _phases(run),
+        "constraints": _constraints(system, flight),
+        "intervals": _intervals(run),
+        "verification": _verification(system, optimum) if optimum else {},
+        "prices": [_price(price) for price in optimum.prices] if optimum else [],
+        "let_derivatives": {p.name: quantity(p.value, p.unit) for p in optimum.let_derivatives} if optimum else {},
+        "warnings": list(run.warnings),
+        "provenance": provenance(run.seconds) | (_effort(optimum) if optimum else {}),
+    }
+
+
+def provenance(seconds: float) -> dict[str, Any]:
+    """Return the versions and the time taken: what may differ between two runs of one deck."""
+    versions = {"perilune": VERSION, "python": sys.version.split()[0]}
+    versions |= {name: getattr(sys.modules[name], "__version__", "") for name in _LIBRARIES if name in sys.modules}
+    return {"versions": versions, "seconds": round(seconds, 4)}
+
+
+def _effort(optimum: Optimum) -> dict[str, int]:
+    steps = optimum.iterations
+    return {
+        "solves": len({step.solve for step in steps}),
+        "iterations": sum(step.number > 0 for step in steps),
+        "variables": steps[-1].variables if steps else 0,
+    }
+
+
+def _objective(system: System, flight: Flight | None) -> dict[str, Any] | None:
+    if system.objective is None:
+        return None
+    value = quantity(flight.objective if flight else None, system.objective.unit)
+    return value | {"sense": "maximize" if system.maximize else "minimize", "expression": system.objective.name}
+
+
+def _reports(system: System, flight: Flight | None) -> dict[str, Any]:
+    values = flight.reports if flight else {}
+    return {r.name: quantity(values[r.name], r.unit) for r in system.reports if r.name in values}
+
+
+def _phases(run: Run) -> list[dict[str, Any]]:
+    entries = []
+    for phase, track in run.flown:
+        entry: dict[str, Any] = {
+            "name": phase.name,
+            "start": quantity(track.start_time, run.system.time_unit),
+            "duration": quantity(track.duration, run.system.time_unit),
+            "center": phase.motion.center.name if phase.motion else None,
+        }
+        if run.optimum and (schedule := run.plan.schedules.get(phase.name)):
+            segments, nodes = schedule.controls.shape[:2]
+            entry["mesh"] = {"method": phase.method.kind, "segments": segments, "nodes": nodes}
+        entries.append(entry)
+    return entries
+
+
+def _constraints(system: System, flight: Flight | None) -> list[dict[str, Any]]:
+    return [
+        {
+            "text": outcome.constraint.text,
+            "phase": outcome.phase,
+            "where": outcome.constraint.where,
+            "relation": outcome.constraint.relation,
+            "place": short_place(outcome.constraint.place),
+            "residual": quantity(outcome.residual, outcome.constraint.unit),
+            "time": quantity(outcome.time, system.time_unit),
+            "met": bool(outcome.is_met),
+        }
+        for outcome in (flight.outcomes if flight else ())
+    ]
+
+
+def _intervals(run: Run) -> dict[str, Any]:
+    """List each condition's spans. One that runs on from a phase into the next is a single span."""
+    spans: dict[str, list[list[float]]] = {}
+    for phase, track in run.flown:
+        for condition in phase.intervals:
+            found = spans.setdefault(condition.name, [])
+            for start, end in track.intervals.get(condition.name, ()):
+                if found and abs(found[-1][1] - start) <= 1e-13 * abs(start):
+                    found[-1][1] = end
+                else:
+                    found.append([start, end])
+    unit = run.system.time_unit
+    return {
+        name: {
+            "count": len(found),
+            "total": quantity(sum(abs(end - start) for start, end in found), unit),
+            "spans": [[finite(start / unit.scale), finite(end / unit.scale)] for start, end in found],
+        }
+        for name, found in spans.items()
+    }
+
+
+def _verification(system: System, optimum: Optimum) -> dict[str, Any]:
+    entry: dict[str, Any] = {"reflight": None, "second_order": None}
+    if reflight := optimum.reflight:
+        whole = reflight.whole
+        entry["reflight"] = {
+            "value": finite(reflight.error),
+            "unit": "",
+            "tolerance": system.tolerance,
+            "phase": reflight.phase,
+            "time": quantity(reflight.time, system.time_unit),
+            "what": reflight.what,
+            "drift": finite(reflight.drift),
+            "failure": whole.failure,
+            "objective": _objective(system, whole),
+            "report": _reports(system, whole),
+            "constraints": _constraints(system, whole),
+        }
+    if second := optimum.second_order:
+        entry["second_order"] = second.verdict
+        entry["least_curvature"] = finite(second.least_curvature)
+        entry["directions"] = list(second.directions)
+    return entry
+
+
+def _price(price: Price) -> dict[str, Any]:
+    return {"name": price.name, "phase": price.phase, "place": short_place(price.place)} | quantity(
+        price.value, price.unit
+    )

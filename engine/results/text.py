@@ -1,0 +1,65 @@
+"""How numbers, units and users' words are spelled in output files."""
+
+import json
+import math
+import os
+import re
+from typing import Any
+
+from perilune.models.errors import Place
+from perilune.models.system import Unit
+
+_HEADING = re.compile(r"(.*?) *\[([^\[\]]*)\]")
+
+
+def quantity(value: float | None, unit: Unit) -> dict[str, Any]:
+    """Return an SI value in its display unit, as `summary.json` holds it. What is not finite becomes null."""
+    return {"value": None if value is None else finite(value / unit.scale), "unit": unit.name}
+
+
+def finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def heading(name: str, unit: Unit) -> str:
+    return f"{name} [{unit.name}]" if unit.name else name
+
+
+def split_heading(text: str) -> tuple[str, str]:
+    """Return the name and the unit of a column's heading."""
+    match = _HEADING.fullmatch(text.strip())
+    return (match[1], match[2].strip()) if match else (text.strip(), "")
+
+
+def ratio(top: Unit, bottom: Unit) -> Unit:
+    """Return the unit of a derivative."""
+    if not bottom.name:
+        return Unit(top.name, top.scale / bottom.scale)
+    below = f"({bottom.name})" if re.search(r"[*/]", bottom.name) else bottom.name
+    return Unit(f"{top.name or '1'}/{below}", top.scale / bottom.scale)
+
+
+def short_place(place: Place | None) -> str | None:
+    """Return `file:line` with no folder, so that outputs do not depend on where the deck was kept."""
+    return f"{os.path.basename(place.file)}:{place.line}" if place else None
+
+
+def text_cell(text: str) -> str:
+    """Return a CSV cell of one line that no spreadsheet takes for a formula."""
+    text = " ".join(text.split())
+    if text.startswith(("=", "+", "-", "@")):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",;]', text) else text
+
+
+def to_json(document: Any) -> str:
+    """Return strict, indented JSON, in which NaN and infinity are null."""
+    return json.dumps(_strict(document), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def _strict(item: Any) -> Any:
+    if isinstance(item, dict):
+        return {key: _strict(value) for key, value in item.items()}
+    if isinstance(item, list | tuple):
+        return [_strict(value) for value in item]
+    return finite(item) if isinstance(item, float) else item

@@ -1,0 +1,54 @@
+"""Another flight as plain data, the same whether it came from a deck, a saved run or an OEM file. All SI."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+from perilune.models.graph.expr import Scalar
+
+if TYPE_CHECKING:
+    import numpy as np
+
+
+class Known(NamedTuple):
+    """A number, and the text of a unit that gives its dimension. It is a symbol while a deck is only checked."""
+
+    value: Scalar
+    unit: str
+
+
+class Moment(NamedTuple):
+    """One end of a phase. `motion` is the position and velocity about its centre, on EME2000 axes."""
+
+    time: Scalar  # since the reference's epoch
+    motion: tuple[Scalar, ...] | None
+    values: Mapping[str, Known]  # its states and the columns of its history
+
+
+class Pieces(NamedTuple):
+    """A position as polynomials in (time - breaks[i]), with rising powers, and how far off they may be."""
+
+    breaks: np.ndarray  # (pieces + 1,) rising
+    coefficients: np.ndarray  # (pieces, 3, degree + 1)
+    error: float  # an estimate of the worst, in m
+    size: float  # the distance from the centre there
+
+
+class Leg(NamedTuple):
+    """A phase of a run, or a segment of an OEM file."""
+
+    name: str
+    center: str | None
+    start: Moment
+    end: Moment
+    path: np.ndarray | None = None  # rows of time, position and velocity, in the order flown
+    dropped: tuple[str, ...] = ()  # the parts jettisoned so far
+
+
+class Reference(NamedTuple):
+    legs: tuple[Leg, ...]
+    epoch: tuple[float, float] | None
+    values: Mapping[str, Known]  # reports and the objective by name, free values and lets by address
+    time_unit: str = "s"
+    warnings: tuple[str, ...] = ()
