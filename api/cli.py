@@ -75,5 +75,5 @@ class _WithoutScipyForCyipopt:
     """Hides SciPy while cyipopt loads. It is optional there, for a front end that we never call, and takes 0.4 s."""
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> None:
-        if name.startswith("scipy") and "cyipopt" in sys.modules and not hasattr(sys.modules["cyipopt"], "__version__"):
+        if name == "scipy" and "cyipopt" in sys.modules and not hasattr(sys.modules["cyipopt"], "__version__"):
             raise ModuleNotFoundError(name)

@@ -80,6 +80,10 @@ class Result:
     def save(self, out: str | PathLike[str], *, report: bool = False, oem: bool = False) -> None:
         """Write the output folder, as `perilune run --out` does."""
         folder.check_writable(Path(out))
+        if oem:
+            from perilune.engine.results.oem import check_exportable
+
+            check_exportable(self._run.system)
         folder.publish(Path(out), run_files(self._run, self.summary, report=report, oem=oem), keep=self._inputs)
 
     def _table(self, name: str) -> pd.DataFrame:

@@ -26,15 +26,6 @@ class Moment(NamedTuple):
     values: Mapping[str, Known]  # its states and the columns of its history
 
 
-class Pieces(NamedTuple):
-    """A position as polynomials in (time - breaks[i]), with rising powers, and how far off they may be."""
-
-    breaks: np.ndarray  # (pieces + 1,) rising
-    coefficients: np.ndarray  # (pieces, 3, degree + 1)
-    error: float  # an estimate of the worst, in m
-    size: float  # the distance from the centre there
-
-
 class Leg(NamedTuple):
     """A phase of a run, or a segment of an OEM file."""
 
@@ -44,6 +35,7 @@ class Leg(NamedTuple):
     end: Moment
     path: np.ndarray | None = None  # rows of time, position and velocity, in the order flown
     dropped: tuple[str, ...] = ()  # the parts jettisoned so far
+    usable: tuple[float, float] | None = None  # the times at which the path may be read, if not all of them
 
 
 class Reference(NamedTuple):

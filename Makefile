@@ -1,0 +1,41 @@
+# Each target makes its own environment. Choose the Python with, for instance, `make test PYTHON=python3.13`.
+PYTHON ?= python3
+BIN := .venv/bin
+BUILD_INPUTS := setup.py pyproject.toml $(wildcard engine/kernel/*.pyx engine/kernel/*.pxd parser/*.lark)
+
+.PHONY: run test lint bench clean
+
+run: .venv/.installed  ## solve the translunar injection
+	$(BIN)/perilune run decks/tli/tli.deck
+
+test: .venv/.installed-dev  ## the tests, which include the regression of every deck
+	$(BIN)/pytest -q -n auto
+
+lint: .venv/.installed-dev  ## ruff, and mypy on the folders put together as the package that they become
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/typed && mkdir -p build/typed
+	cp -Rp api build/typed/perilune && cp -Rp models parser engine build/typed/perilune/
+	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy perilune
+
+bench: .venv/.installed-dev .venv-peers/.installed  ## time Perilune beside other tools
+	$(BIN)/python benchmarks/run.py --peers .venv-peers/bin/python
+
+clean:
+	rm -rf .venv .venv-peers build dist out *.egg-info engine/kernel/*.so
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: $(BUILD_INPUTS) | $(BIN)/python
+	$(BIN)/pip install -q -e '.[lunar]'
+	touch $@
+
+.venv/.installed-dev: $(BUILD_INPUTS) | $(BIN)/python
+	$(BIN)/pip install -q -e '.[lunar,cluster,dev]'
+	touch $@ .venv/.installed
+
+.venv-peers/.installed: benchmarks/peers/requirements.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/pip install -q -r $<
+	touch $@

@@ -1,0 +1,16 @@
+"""`perilune diff`: compare two output folders."""
+
+from argparse import Namespace
+
+from perilune.cli import DIFFERENT, DONE
+from perilune.commands.terminal import say
+from perilune.comparison import diff
+
+
+def main(arguments: Namespace) -> int:
+    comparison = diff(arguments.first, arguments.second, tolerance=arguments.tolerance)
+    say(str(comparison))
+    if arguments.report:
+        comparison.save_report(arguments.report)
+        say(f"The report is {arguments.report}")
+    return DONE if comparison.same else DIFFERENT

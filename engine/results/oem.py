@@ -1,0 +1,64 @@
+"""`trajectory.oem`: a CCSDS Orbit Ephemeris Message, version 2 (CCSDS 502.0-B-2), with a segment for each phase."""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from perilune.engine.results.motion import motion_at, output_rows
+from perilune.engine.results.runs import Run
+from perilune.models.epochs import dates
+from perilune.models.errors import InputError, Problem
+from perilune.models.path_fit import fit_path
+from perilune.models.system import System
+
+
+def check_exportable(system: System) -> None:
+    if not any(phase.motion for phase in system.phases):
+        raise InputError(
+            Problem("an OEM file lists a vehicle's orbit, and this deck has no vehicle", "Leave out --oem.")
+        )
+    if system.epoch is None:
+        cure = "Give the mission one, such as `epoch = 2030-01-01T00:00:00 UTC`."
+        raise InputError(Problem("an OEM file lists dates, and this deck has no epoch", cure))
+
+
+def oem_text(run: Run) -> Iterator[str]:
+    """List the states of the history's rows, in rising time whichever way they were flown."""
+    epoch = run.system.epoch
+    assert epoch
+    segments = []
+    for phase, track in run.flown:
+        if phase.motion:
+            rows = motion_at(run, phase, track, output_rows(track))
+            rows = rows[np.isfinite(rows).all(axis=1)][:: -1 if track.duration < 0 else 1]
+            if len(rows):
+                segments.append((phase.name, phase.motion.center.name, rows))
+    segments = [segment for segment in segments if np.ptp(segment[2][:, 0])] or segments[-1:]
+    segments.sort(key=lambda segment: segment[2][0, 0])
+    scale = "UTC" if all(dates(epoch, rows[0, 0], "TT")[0] > "1961" for _, _, rows in segments) else "TDB"
+    yield (
+        f"CCSDS_OEM_VERS = 2.0\nCOMMENT Status of the run: {run.status}\n"
+        f"CREATION_DATE = {time.strftime('%Y-%m-%dT%H:%M:%S', time.gmtime())}\nORIGINATOR = PERILUNE\n"
+    )
+    for name, center, rows in segments:
+        states = dict(zip(dates(epoch, rows[:, 0], scale, digits=9), (rows[:, 1:] / 1e3).tolist()))
+        keys = {
+            "OBJECT_NAME": _ascii(run.system.name),
+            "OBJECT_ID": "UNKNOWN",
+            "CENTER_NAME": _ascii(center).upper(),
+            "REF_FRAME": "EME2000",
+            "TIME_SYSTEM": scale,
+            "START_TIME": min(states),
+            "STOP_TIME": max(states),
+        }
+        if len(states) > 1:
+            keys |= {"INTERPOLATION": "HERMITE", "INTERPOLATION_DEGREE": str(min(7, 2 * len(states) - 1))}
+        yield "\nMETA_START\n" + "".join(f"{key} = {value}\n" for key, value in keys.items()) + "META_STOP\n\n"
+        yield f"COMMENT Phase {_ascii(name)}\n"
+        yield f"COMMENT Interpolation errs by about {fit_path(rows).errors.max():.1g} m; a shorter output_step lowers that\n"
+        yield "".join(f"{date} {' '.join(f'{v:.15e}' for v in state)}\n" for date, state in states.items())
+
+
+def _ascii(text: str) -> str:
+    return "".join(c if " " <= c <= "~" else "_" for c in text)

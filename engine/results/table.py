@@ -1,0 +1,86 @@
+"""One of our CSV files, read back into SI columns, also after a spreadsheet has saved it."""
+
+import csv
+import io
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from perilune.engine.results.stored import read_text
+from perilune.engine.results.text import split_heading
+from perilune.models.decoding import plain
+from perilune.models.errors import InputError, Place, Problem
+from perilune.models.spelling import excerpt
+from perilune.models.units import Measure, parse_unit
+
+_WORDS = ("phase", "date", "status", "message", "reason")
+_CURE = "Run the deck again, or restore the file from a copy."
+
+
+class Column(NamedTuple):
+    measure: Measure
+    values: np.ndarray  # SI
+    is_given: np.ndarray  # False for an empty cell
+
+
+class Table(NamedTuple):
+    numbers: dict[str, Column]
+    words: dict[str, list[str]]
+    rows: int
+
+
+def read_table(path: Path, first: str) -> Table:
+    """Read the table whose header starts with the column `first`. In a table of runs, any column may hold words."""
+    text = plain(read_text(path))
+    header = re.search(rf'^ *"? *{first}\b[^,;\t\n]*([,;\t])', text, re.MULTILINE | re.IGNORECASE)
+    if not header:
+        raise InputError(Problem(f"the file is damaged: no header starts with `{first}`", _CURE, Place(str(path))))
+    reader = csv.reader(io.StringIO(text[header.start() :]), delimiter=header[1], skipinitialspace=True)
+    above = text.count("\n", 0, header.start())
+    try:
+        (_, headings), *lines = [(above + reader.line_num, row) for row in reader if "".join(row).strip()]
+    except csv.Error as error:
+        raise InputError(Problem(f"the file is damaged: {error}", _CURE, Place(str(path), reader.line_num))) from None
+    while not headings[-1].strip():
+        headings.pop()
+    for line, row in lines:
+        if len(row) < len(headings) or "".join(row[len(headings) :]).strip():
+            cause = f"this row has {len(row)} cells under {len(headings)} headings: the file is damaged or cut off"
+            raise InputError(Problem(cause, _CURE, Place(str(path), line)))
+    table = Table({}, {}, len(lines))
+    for index, heading in enumerate(headings):
+        name, unit = split_heading(heading)
+        cells = [row[index].strip() for _, row in lines]
+        key = heading.strip() if name in table.numbers or name in table.words else name
+        wrong, values = _numbers(cells, header[1])
+        if not unit and name in _WORDS and (wrong is not None or key not in table.words):
+            table.words[key] = cells
+        elif wrong is None:
+            measure = _measure(unit, Place(str(path), above + 1))
+            table.numbers[key] = Column(measure, values * measure.scale, np.array([bool(c) for c in cells], dtype=bool))
+        elif first == "run":
+            table.words[key] = cells
+        else:
+            cause = f"`{excerpt(cells[wrong])}` in the column `{excerpt(name)}` is not a number"
+            raise InputError(Problem(cause, _CURE, Place(str(path), lines[wrong][0])))
+    return table
+
+
+def _measure(unit: str, place: Place) -> Measure:
+    try:
+        return parse_unit(unit)
+    except InputError as error:
+        raise InputError(error.problems[0]._replace(place=place)) from None
+
+
+def _numbers(cells: list[str], delimiter: str) -> tuple[int | None, np.ndarray]:
+    """Return the first cell that is no number, if any, and the numbers. Commas that part no cells are decimal."""
+    values = np.empty(len(cells))
+    for index, cell in enumerate(cells):
+        try:
+            values[index] = float((cell if delimiter == "," else cell.replace(",", ".")) or "nan")
+        except ValueError:
+            return index, values
+    return None, values
