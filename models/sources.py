@@ -56,15 +56,11 @@ class Sources(Protocol):
     ) -> Primitive:
         """Interpolate on one axis or two, with `values[i][j]` at `(x[i], y[j])`. The end values hold outside."""
 
-    def read_table(self, path: Path) -> TableFile:
-        """Read a CSV file."""
+    def read_table(self, path: Path, column: str | None = None) -> TableFile:
+        """Read a CSV file. `column` names the values, where the file has several."""
 
-    def trajectory(
-        self,
-        name: str,
-        times: ArrayLike,
-        values: ArrayLike,
-        rates: ArrayLike | None = None,
-        accelerations: ArrayLike | None = None,
-    ) -> Primitive:
-        """Join rows of values by Hermite polynomials of degree 1, 3 or 5. A repeated time is a jump. NaN outside."""
+    def pieces(self, name: str, breaks: ArrayLike, coefficients: ArrayLike) -> Primitive:
+        """Wrap polynomials: coefficients[piece, component, power], in the offset from each piece's first break.
+
+        The breaks rise, and the result is NaN outside them.
+        """

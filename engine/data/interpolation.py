@@ -1,7 +1,6 @@
 """Tables, stored trajectories and fitted functions, turned into primitives."""
 
 from collections.abc import Callable, Sequence
-from math import factorial
 from typing import Literal
 
 import numpy as np
@@ -20,11 +19,11 @@ def table(
     """Interpolate on one axis or two, rising or falling. `cubic` is the not-a-knot spline. The ends hold outside."""
     breaks, grid = _checked(name, axes, values)
     if len(breaks) == 1:
-        return curve(name, breaks[0], _pieces(breaks[0], grid[:, None], interpolation), reach=np.inf)
+        return _curve(name, breaks[0], _polynomials(breaks[0], grid[:, None], interpolation), reach=np.inf)
     x, y = breaks
-    along_x = _pieces(x, grid, interpolation)
+    along_x = _polynomials(x, grid, interpolation)
     terms = along_x.shape[1]
-    both = _pieces(y, along_x.reshape(-1, len(y)).T, interpolation).reshape(len(y) - 1, terms, len(x) - 1, terms)
+    both = _polynomials(y, along_x.reshape(-1, len(y)).T, interpolation).reshape(len(y) - 1, terms, len(x) - 1, terms)
     head = np.array([len(x) - 1, len(y) - 1, terms], dtype=float)
     arrays = head, x, y, np.ascontiguousarray(both.transpose(2, 0, 3, 1))
     return Primitive(name, piecewise.SURFACE, arrays, arity=2, size=1, max_order=piecewise.MAX_ORDER)
@@ -59,14 +58,20 @@ def _checked(name: str, axes: Sequence[ArrayLike], values: ArrayLike) -> tuple[l
     return breaks, grid
 
 
-def _pieces(x: np.ndarray, values: np.ndarray, interpolation: str) -> np.ndarray:
-    return _hermite(x, [values] if interpolation == "linear" else [values, _spline_slopes(x, values)])
+def _polynomials(x: np.ndarray, values: np.ndarray, interpolation: str) -> np.ndarray:
+    """Return coefficients[piece, power, column] of the curve through each column of `values`."""
+    h = np.diff(x)[:, None]
+    chords = np.diff(values, axis=0) / h
+    if interpolation == "linear":
+        return np.stack([values[:-1], chords], axis=1)
+    slopes = _spline_slopes(x, chords)
+    excess = (slopes[:-1] + slopes[1:] - 2 * chords) / h
+    return np.stack([values[:-1], slopes[:-1], (chords - slopes[:-1]) / h - excess, excess / h], axis=1)
 
 
-def _spline_slopes(x: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Return the slopes of the not-a-knot spline through each column (de Boor, A Practical Guide to Splines, IV)."""
+def _spline_slopes(x: np.ndarray, chords: np.ndarray) -> np.ndarray:
+    """Return the slopes of the not-a-knot spline, from those of its chords (de Boor, A Practical Guide to Splines, IV)."""
     h = np.diff(x)
-    chords = np.diff(values, axis=0) / h[:, None]
     if len(x) <= 3:  # a line or a parabola
         bend = (chords[-1] - chords[0]) / (x[-1] - x[0])
         return chords[0] + np.outer(2 * x - x[0] - x[1], bend)
@@ -82,45 +87,21 @@ def _spline_slopes(x: np.ndarray, values: np.ndarray) -> np.ndarray:
     return piecewise.solve_tridiagonal(below, np.hstack([h[1], 2 * (h[:-1] + h[1:]), h[-2]]), above, right)
 
 
-def _hermite(x: np.ndarray, derivatives: Sequence[np.ndarray]) -> np.ndarray:
-    """Return coefficients[piece, power, column] that match the values and derivatives at both ends of each piece."""
-    n = len(derivatives)
-    kept = np.flatnonzero(np.diff(x) > 0)
-    h = (x[kept + 1] - x[kept])[:, None]
-    low = [derivatives[d][kept] / factorial(d) for d in range(n)]
-    # What the low powers leave unmatched at the far end, on a piece of length 1.
-    misses = [
-        (derivatives[d][kept + 1] - derivatives[d][kept]) * h**d
-        - sum(low[k] * (factorial(k) / factorial(k - d)) * h**k for k in range(d + 1, n))
-        for d in range(n)
-    ]
-    inverse = np.linalg.inv([[factorial(k) / factorial(k - d) for k in range(n, 2 * n)] for d in range(n)])
-    high = [sum(inverse[k, d] * misses[d] for d in range(n)) / h ** (n + k) for k in range(n)]
-    return np.stack(low + high, axis=1)
+def pieces(name: str, breaks: ArrayLike, coefficients: ArrayLike) -> Primitive:
+    """Wrap coefficients[piece, component, power]. Outside the breaks by more than rounding, the result is NaN."""
+    times = np.asarray(breaks, dtype=float)
+    return _curve(name, times, np.swapaxes(np.asarray(coefficients), 1, 2), reach=1e-12 * np.abs(times).max())
 
 
-def trajectory(name: str, times: ArrayLike, *derivatives: ArrayLike) -> Primitive:
-    """Join rows of values, given with as many of their derivatives as are known, at rising or falling times."""
-    t = np.asarray(times, dtype=float)
-    rows = [np.asarray(array, dtype=float).reshape(len(t), -1) for array in derivatives]
-    if t[0] > t[-1]:
-        t, rows = t[::-1], [array[::-1] for array in rows]
-    if not (np.diff(t) >= 0).all():
-        raise InputError(Problem(f"the times of `{name}` turn back", "Use a trajectory that runs one way in time."))
-    if t[0] == t[-1]:
-        return curve(name, t[[0, -1]], rows[0][None, -1:], reach=0.0)
-    return curve(name, t[np.append(np.diff(t) > 0, True)], _hermite(t, rows), reach=1e-12 * np.abs(t).max())
-
-
-def curve(name: str, breaks: np.ndarray, coefficients: np.ndarray, *, reach: float) -> Primitive:
+def _curve(name: str, breaks: np.ndarray, coefficients: np.ndarray, *, reach: float) -> Primitive:
     """Wrap coefficients[piece, power, column], in powers of the offset from each piece's first break.
 
     The end values hold for `reach` beyond the breaks. Further out the result is NaN.
     """
-    pieces, terms, size = coefficients.shape
-    if len(breaks) != pieces + 1 or not pieces or not 0 < terms <= piecewise.MAX_TERMS:
+    count, terms, size = coefficients.shape
+    if len(breaks) != count + 1 or not count or not 0 < terms <= piecewise.MAX_TERMS:
         raise ValueError(f"{len(breaks)} breaks do not fit coefficients of the shape {coefficients.shape}")
-    head = [pieces, terms, size, breaks[0] - reach, breaks[-1] + reach]
+    head = [count, terms, size, breaks[0] - reach, breaks[-1] + reach]
     arrays = [np.ascontiguousarray(array, dtype=float) for array in (head, breaks, coefficients)]
     return Primitive(name, piecewise.CURVE, arrays, arity=1, size=size, max_order=piecewise.MAX_ORDER)
 

@@ -43,20 +43,12 @@ class FileSources:
 
         return table(name, axes, values, interpolation)
 
-    def read_table(self, path: Path) -> TableFile:
+    def read_table(self, path: Path, column: str | None = None) -> TableFile:
         from perilune.engine.data.csv_table import read_table
 
-        return read_table(path)
+        return read_table(path, column)
 
-    def trajectory(
-        self,
-        name: str,
-        times: ArrayLike,
-        values: ArrayLike,
-        rates: ArrayLike | None = None,
-        accelerations: ArrayLike | None = None,
-    ) -> Primitive:
-        from perilune.engine.data.interpolation import trajectory
+    def pieces(self, name: str, breaks: ArrayLike, coefficients: ArrayLike) -> Primitive:
+        from perilune.engine.data.interpolation import pieces
 
-        known = [] if rates is None else [rates] if accelerations is None else [rates, accelerations]
-        return trajectory(name, times, values, *known)
+        return pieces(name, breaks, coefficients)

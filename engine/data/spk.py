@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from importlib.util import find_spec
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 from jplephem.daf import DAF
@@ -23,6 +23,7 @@ from perilune.models.sources import Track
 
 _MAX_SEGMENTS = 100_000
 _J2000_AXES = 1
+_SUMMARY_SHAPES = struct.pack("<2i", 2, 6), struct.pack(">2i", 2, 6)
 _SERIES_PER_RECORD = {2: 3, 3: 6}  # by the segment's type
 
 
@@ -56,11 +57,13 @@ class SpkFile:
             raise InputError(Problem(f"there is no ephemeris file {path}", "A relative path counts from the deck."))
         try:
             with path.open("rb") as file:
-                self._words, segments = self._read(DAF(file), path.stat().st_size)
-        except OSError as error:
+                self._words, segments = self._read(file, path.stat().st_size)
+        except PermissionError as error:
             raise InputError(Problem(f"cannot read the ephemeris {path}: {error.strerror}")) from None
-        except (ValueError, OverflowError, struct.error) as error:
+        except ValueError as error:
             raise self._damaged(str(error)) from None
+        except (OSError, OverflowError, struct.error):
+            raise self._damaged("it is cut off, or its records point outside it") from None
         self._segments: dict[int, list[_Segment]] = {}
         for segment in reversed(segments):
             self._segments.setdefault(segment.target, []).append(segment)
@@ -70,9 +73,11 @@ class SpkFile:
         return InputError(Problem(cause, "Fetch it again, in binary mode."))
 
     @staticmethod
-    def _read(daf: DAF, size: int) -> tuple[np.ndarray, list[_Segment]]:
-        if (daf.nd, daf.ni) != (2, 6) or daf.locidw not in (b"DAF/SPK", b"NAIF/DAF"):
-            raise ValueError("its header is that of another kind of kernel")
+    def _read(file: BinaryIO, size: int) -> tuple[np.ndarray, list[_Segment]]:
+        start = file.read(16)
+        if start[:8] not in (b"DAF/SPK ", b"NAIF/DAF") or start[8:] not in _SUMMARY_SHAPES:
+            raise ValueError("it does not start as one")
+        daf = DAF(file)
         if size < 8 * (daf.free - 1):
             raise ValueError(f"it is cut off, at {size} of {8 * (daf.free - 1)} bytes")
         if daf.free < 2 or any(True for _ in islice(daf.summary_records(), size // 1024, size // 1024 + 1)):
