@@ -1,11 +1,13 @@
 """Map the source folders into the `perilune` package and build the Cython kernel."""
 
 import os
+import runpy
 import shutil
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_py import build_py
 
 FOLDERS = {
     "perilune": "api",
@@ -22,6 +24,12 @@ def packages() -> list[str]:
         for package, folder in FOLDERS.items()
         for marker in sorted(Path(folder).rglob("__init__.py"))
     ]
+
+
+def example_packages() -> list[str]:
+    """Name the folders of example decks, which `perilune new` copies from."""
+    folders = {file.parent for file in Path("decks").rglob("*.*") if file.is_file()}
+    return sorted(".".join(["perilune", *folder.parts]) for folder in folders)
 
 
 def extensions() -> list[Extension]:
@@ -48,9 +56,22 @@ def extensions() -> list[Extension]:
     return cythonize(modules, build_dir="build/c", include_path=["build/pxd"], compiler_directives=directives)
 
 
+class BuildWithGrammar(build_py):
+    """Ship the grammar's tables, so that an installation that cannot be written to still starts quickly."""
+
+    def run(self) -> None:
+        super().run()
+        if not self.editable_mode:
+            runpy.run_path(f"{self.build_lib}/perilune/parser/tables.py")["tables"]()
+
+
 setup(
-    packages=packages(),
-    package_dir=FOLDERS,
-    package_data={"": ["*.pyx", "*.pxd", "*.pyi", "*.lark", "py.typed"]},
+    version=runpy.run_path("models/release.py")["VERSION"],
+    packages=[*packages(), *example_packages()],
+    package_dir=FOLDERS | {"perilune.decks": "decks"},
+    package_data={"": ["*.pyi", "*.lark", "*.css", "*.js", "py.typed", "*.deck", "*.inc", "*.csv", "*.oem"]},
+    include_package_data=False,
     ext_modules=extensions(),
+    cmdclass={"build_py": BuildWithGrammar},
+    options={"build_ext": {"parallel": os.cpu_count()}},
 )

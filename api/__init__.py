@@ -1,1 +1,48 @@
-"""Spacecraft and launch vehicle trajectories from a text deck."""
+"""Spacecraft and launch vehicle trajectories from a text deck.
+
+The names in `__all__` are the public API (docs/api.md), and keep working in later releases. Submodules are not.
+"""
+
+TYPE_CHECKING = False  # so that `import perilune` imports nothing
+if TYPE_CHECKING:
+    from perilune.comparison import Comparison, diff
+    from perilune.deck import Deck, load, loads
+    from perilune.models.errors import InputError, PeriluneError, RunError
+    from perilune.quantity import Quantity
+    from perilune.result import Result
+
+__all__ = [
+    "Comparison",
+    "Deck",
+    "InputError",
+    "PeriluneError",
+    "Quantity",
+    "Result",
+    "RunError",
+    "diff",
+    "load",
+    "loads",
+]
+
+_HOMES = {
+    "comparison": ("Comparison", "diff"),
+    "deck": ("Deck", "load", "loads"),
+    "models.errors": ("InputError", "PeriluneError", "RunError"),
+    "quantity": ("Quantity",),
+    "result": ("Result",),
+}
+
+
+def __getattr__(name: str) -> object:
+    from importlib import import_module
+
+    if name == "__version__":
+        return import_module("perilune.models.release").VERSION
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"perilune.{home}"), name)
+    raise AttributeError(f"module 'perilune' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -13,11 +13,14 @@ from typing import TYPE_CHECKING, Any
 from perilune.engine.results import digest, folder
 from perilune.engine.results.files import run_files
 from perilune.engine.results.runs import SUCCESSES, Run
+from perilune.engine.results.solution import Solution, solution_of
 from perilune.engine.results.summary import summarize
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from perilune.engine.simulate.flight import Plan
+    from perilune.models.system import System
     from perilune.quantity import Quantity
 
 _ROWS_SHOWN = 12
@@ -85,6 +88,9 @@ class Result:
 
             check_exportable(self._run.system)
         folder.publish(Path(out), run_files(self._run, self.summary, report=report, oem=oem), keep=self._inputs)
+
+    def _plan_for(self, system: System) -> tuple[Plan, tuple[str, ...]]:
+        return Solution(solution_of(self._run), Path(self._run.system.name, folder.SOLUTION)).plan_for(system)
 
     def _table(self, name: str) -> pd.DataFrame:
         import pandas as pd

@@ -67,7 +67,8 @@ class SolverProgress:
             return
         self.due = now + (0.1 if self.redraws else 2.0)
         objective = f"{number(step.objective / self.unit.scale, 8)} {self.unit.name}".rstrip()
-        line = f"solve {step.solve}, iteration {step.number}: objective {objective}, infeasibility {step.infeasibility:.1e}"
+        line = f"solve {step.solve}, iteration {step.number}: objective {objective}"
+        line += f", infeasibility {step.infeasibility:.1e}"
         if self.redraws:
             self._redraw(line[:79])
         else:

@@ -33,7 +33,7 @@ class _Segment(NamedTuple):
 
 
 def read_oem(path: Path) -> Reference:
-    """Return the file's segments as legs named `segment1`, `segment2`... Covariances and accelerations are passed over."""
+    """Return the segments as legs `segment1`, `segment2`... Covariances and accelerations are passed over."""
     try:
         if path.stat().st_size > _LARGEST_FILE:
             raise _fault(

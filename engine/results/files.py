@@ -3,7 +3,7 @@
 from typing import Any
 
 from perilune.engine.results import folder
-from perilune.engine.results.history import costate_blocks, costates_csv, history_csv, intervals_csv
+from perilune.engine.results.history import blocks_csv, costate_blocks, history_blocks, intervals_csv
 from perilune.engine.results.runs import Run
 from perilune.engine.results.solution import solution_json, solution_of
 from perilune.engine.results.summary import summarize
@@ -18,10 +18,10 @@ def run_files(
     files: dict[str, folder.Content] = {
         folder.SUMMARY: to_json(summary),
         folder.SOLUTION: solution_json(solution_of(run)),
-        folder.HISTORY: history_csv(run),
+        folder.HISTORY: blocks_csv(run.system, history_blocks(run)),
     }
     if costates := costate_blocks(run):
-        files[folder.COSTATES] = costates_csv(run.system, costates)
+        files[folder.COSTATES] = blocks_csv(run.system, costates)
     if summary["intervals"]:
         files[folder.INTERVALS] = intervals_csv(run.system, summary["intervals"])
     if oem and any(phase.motion for phase, _ in run.flown):

@@ -26,12 +26,11 @@ class Block(NamedTuple):
     values: np.ndarray
 
 
-def history_csv(run: Run) -> Iterator[str]:
-    blocks = [
+def history_blocks(run: Run) -> list[Block]:
+    return [
         Block(phase.name, track.time, [(column.name, column.unit) for column in phase.columns], track.columns)
         for phase, track in run.flown
     ]
-    return _csv(run.system, blocks)
 
 
 def costate_blocks(run: Run) -> list[Block]:
@@ -54,10 +53,6 @@ def costate_blocks(run: Run) -> list[Block]:
     return blocks
 
 
-def costates_csv(system: System, blocks: Sequence[Block]) -> Iterator[str]:
-    return _csv(system, blocks)
-
-
 def intervals_csv(system: System, intervals: dict[str, Any]) -> Iterator[str]:
     """Write the `intervals` of a summary, one span a row."""
     unit = system.time_unit
@@ -71,7 +66,7 @@ def intervals_csv(system: System, intervals: dict[str, Any]) -> Iterator[str]:
             yield ",".join(cells) + "\n"
 
 
-def _csv(system: System, blocks: Sequence[Block]) -> Iterator[str]:
+def blocks_csv(system: System, blocks: Sequence[Block]) -> Iterator[str]:
     """Write the blocks under one header. A column that a phase lacks is left empty there."""
     slots: dict[str, int] = {}
     scales: list[float] = []

@@ -56,7 +56,8 @@ def oem_text(run: Run) -> Iterator[str]:
             keys |= {"INTERPOLATION": "HERMITE", "INTERPOLATION_DEGREE": str(min(7, 2 * len(states) - 1))}
         yield "\nMETA_START\n" + "".join(f"{key} = {value}\n" for key, value in keys.items()) + "META_STOP\n\n"
         yield f"COMMENT Phase {_ascii(name)}\n"
-        yield f"COMMENT Interpolation errs by about {fit_path(rows).errors.max():.1g} m; a shorter output_step lowers that\n"
+        error = fit_path(rows).errors.max()
+        yield f"COMMENT Interpolation errs by up to about {error:.1g} m. A shorter output_step lowers that.\n"
         yield "".join(f"{date} {' '.join(f'{v:.15e}' for v in state)}\n" for date, state in states.items())
 
 

@@ -1,0 +1,66 @@
+"""`perilune new`: list the example decks, or copy one with every file that it needs."""
+
+import os
+from argparse import Namespace
+from pathlib import Path
+
+import perilune
+from perilune.cli import DONE
+from perilune.commands.terminal import say, table
+from perilune.engine.results.folder import write_file
+from perilune.models.errors import InputError, Problem
+from perilune.models.spelling import hint, listing
+from perilune.parser.reader import read_deck
+
+
+def main(arguments: Namespace) -> int:
+    root = _examples_folder()
+    examples = {deck.relative_to(root).with_suffix("").as_posix(): deck for deck in sorted(root.rglob("*.deck"))}
+    if arguments.example is None:
+        say(table([(name, _purpose(deck)) for name, deck in examples.items()]))
+        say("\nCopy one into this folder with: perilune new hohmann")
+        return DONE
+    deck = _choose(arguments.example.removesuffix(".deck"), examples)
+    files = _needed(deck)
+    base = Path(os.path.commonpath([file.parent for file in files]))
+    copies = {arguments.folder / file.relative_to(base): file.read_bytes() for file in files}
+    if clashes := [
+        path for path, data in copies.items() if path.exists() and (path.is_dir() or path.read_bytes() != data)
+    ]:
+        cure = f"Nothing was copied. Name another folder: perilune new {arguments.example} FOLDER"
+        raise InputError(Problem(f"{listing([str(path) for path in clashes])} would be overwritten", cure))
+    for path, data in copies.items():
+        write_file(path, data)
+        say(f"wrote {path}")
+    say(f"Run it with: perilune run {next(iter(copies))}")
+    return DONE
+
+
+def _examples_folder() -> Path:
+    """Return `decks`: inside the package once installed, and beside its source in a checkout."""
+    package = Path(perilune.__file__).resolve().parent
+    return package / "decks" if (package / "decks").is_dir() else package.parent / "decks"
+
+
+def _purpose(deck: Path) -> str:
+    line = deck.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
+    return line if len(line) <= 90 else line[:87] + "..."
+
+
+def _choose(name: str, examples: dict[str, Path]) -> Path:
+    found = [key for key in examples if key == name] or [key for key in examples if key.endswith(f"/{name}")]
+    if len(found) == 1:
+        return examples[found[0]]
+    if found := found or [key for key in examples if key.startswith(f"{name}/")]:
+        raise InputError(Problem(f"`{name}` could be several examples", f"Name {listing(found, 'or')}."))
+    names = [*examples, *(deck.stem for deck in examples.values())]
+    raise InputError(Problem(f"there is no example `{name}`", hint(name, names, "`perilune new` lists them.")))
+
+
+def _needed(deck: Path) -> list[Path]:
+    """Return the deck, then what it includes and names, and what those name in turn."""
+    files = [deck]
+    for file in files:
+        if file.suffix == ".deck":
+            files += [path for path in map(Path.resolve, read_deck(file).files) if path.is_file() and path not in files]
+    return files

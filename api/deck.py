@@ -1,0 +1,112 @@
+"""A deck, loaded and ready to run."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from numbers import Integral, Real
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+from perilune.case import Case
+from perilune.models.errors import InputError, Problem, RunError
+from perilune.quantity import Quantity
+
+if TYPE_CHECKING:
+    from perilune.result import Result
+
+Location: TypeAlias = str | PathLike[str]
+Value: TypeAlias = "str | float | bool | Quantity | Iterable[Value]"
+Mode: TypeAlias = Literal["simulate", "optimize"]
+Laws: TypeAlias = Mapping[str, Callable[..., Any]]
+
+
+def load(path: Location, *, set: Mapping[str, Value] | None = None, mode: Mode | None = None) -> Deck:
+    """Read a deck from a file. Raises `InputError` with every error in it."""
+    return Deck(Case(Path(path), _settings(set or {}), _mode(mode)))
+
+
+def loads(
+    text: str, *, set: Mapping[str, Value] | None = None, mode: Mode | None = None, folder: Location = "."
+) -> Deck:
+    """Read a deck from its text. The files that it names are looked for in `folder`."""
+    return Deck(Case(Path(folder, "<deck>"), _settings(set or {}), _mode(mode), text))
+
+
+class Deck:
+    """A checked deck, from `load` or `loads`. It never changes: `set` returns another."""
+
+    def __init__(self, case: Case) -> None:
+        case.check()
+        self._case = case
+
+    @property
+    def name(self) -> str:
+        return self._case.mission.name
+
+    @property
+    def mode(self) -> Mode:
+        return self._case.mission.mode
+
+    def set(self, values: Mapping[str, Value] | None = None, /, **lets: Value) -> Deck:
+        """Return the deck with values replaced, as `--set` does: `deck.set({"main.isp": "450 s"}, limit=70)`."""
+        return Deck(self._case.changed(_settings({**(values or {}), **lets})))
+
+    def run(
+        self,
+        *,
+        mode: Mode | None = None,
+        start: Result | Location | None = None,
+        laws: Laws | None = None,
+        log: Location | None = None,
+        check: bool = True,
+    ) -> Result:
+        """Simulate or optimize. No file is written until `Result.save`.
+
+        `start` is a result or an output folder to take guesses from, as `--from` does. `log` keeps Ipopt's log.
+        A run that does not succeed raises `RunError`, whose `result` is what there is, unless `check` is false.
+        """
+        from perilune.result import Result
+
+        case = self._in_mode(mode)
+        plan = start._plan_for(case.lower()) if isinstance(start, Result) else Path(start) if start else None
+        result = Result(case.run(plan, laws, None, Path(log) if log else None), case.inputs)
+        if result.status == "interrupted" and check:
+            raise KeyboardInterrupt
+        if check and not result.ok:
+            error = RunError(f"{result.status.replace('_', ' ')}: {result.message}")
+            error.result = result  # type: ignore[attr-defined]
+            raise error
+        return result
+
+    def _in_mode(self, mode: Mode | None) -> Case:
+        return self._case if _mode(mode) in (None, self.mode) else self._case.changed((), mode)
+
+    def __repr__(self) -> str:
+        return f"<Deck {self.name} ({', '.join([self.mode, *self._case.settings])})>"
+
+
+def _mode(mode: str | None) -> str | None:
+    if mode not in (None, "simulate", "optimize"):
+        raise InputError(Problem(f"there is no mode {mode!r}", "Use 'simulate' or 'optimize'."))
+    return mode
+
+
+def _settings(values: Mapping[str, Value]) -> list[str]:
+    return [f"{address}={_spelled(value)}" for address, value in values.items()]
+
+
+def _spelled(value: Value) -> str:
+    """Write a Python value as a deck would."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, Quantity):
+        return f"{_spelled(value.value)} {value.unit}".rstrip()
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, Real):
+        return str(int(value)) if isinstance(value, Integral) else repr(float(value))
+    if isinstance(value, Iterable):
+        return f"[{', '.join(map(_spelled, value))}]"
+    cure = "Give a deck's text such as '450 s', a plain number, a Quantity, or a list of those."
+    raise InputError(Problem(f"a {type(value).__name__} cannot be a value of a deck", cure))

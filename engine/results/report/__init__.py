@@ -1,0 +1,1 @@
+"""Reports: single HTML pages, drawn with plotly, that need no network."""

@@ -1,0 +1,66 @@
+"""Plotly figures as plain dictionaries, which are far quicker to make than its checked objects."""
+
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from perilune.engine.results.report.page import Figure
+
+COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")  # Okabe and Ito's
+_MOST_POINTS = 4000
+
+
+def label(text: str) -> str:
+    """Return text that plotly will show as it is: it reads tags and entities."""
+    return escape(text, quote=False)
+
+
+def numbers(values: np.ndarray) -> list[Any]:
+    """Return a JSON list, in which a gap stands for what is not finite."""
+    return np.where(np.isfinite(values), np.asarray(values, dtype=object), None).tolist()
+
+
+def color(index: int) -> str:
+    return COLORS[index % len(COLORS)]
+
+
+def line(x: np.ndarray, y: np.ndarray, name: str, index: int, **style: Any) -> dict[str, Any]:
+    """Return a trace. A long one keeps the highest and lowest point of each stretch, so that no peak is lost."""
+    if len(x) > _MOST_POINTS:
+        width = -(-2 * len(x) // _MOST_POINTS)
+        stretches = np.nan_to_num(y[: len(y) // width * width]).reshape(-1, width)
+        starts = np.arange(len(stretches)) * width
+        ends = [0, *range(stretches.size, len(x)), len(x) - 1]
+        kept = np.unique(np.concatenate([starts + stretches.argmin(1), starts + stretches.argmax(1), ends]))
+        x, y = x[kept], y[kept]
+    mode = "lines" if len(x) > 1 and x[0] != x[-1] else "lines+markers"
+    return {
+        "x": numbers(x),
+        "y": numbers(y),
+        "name": label(name),
+        "mode": mode,
+        "line": {"color": color(index), **style},
+    }
+
+
+def dots(x: np.ndarray, y: np.ndarray, name: str, index: int, **style: Any) -> dict[str, Any]:
+    marker = {"color": color(index), "size": 4, **style}
+    return {"x": numbers(x), "y": numbers(y), "name": label(name), "mode": "markers", "marker": marker}
+
+
+def axis(title: str, **more: Any) -> dict[str, Any]:
+    return {"title": {"text": label(title)}, "automargin": True, "exponentformat": "e", "zeroline": False, **more}
+
+
+def chart(traces: Sequence[dict[str, Any]], x: str, y: str, *, legend: bool = False, **y_axis: Any) -> Figure:
+    layout = {
+        "xaxis": axis(x),
+        "yaxis": axis("", **y_axis),
+        "title": {"text": label(y), "font": {"size": 13}, "x": 0.5},
+        "margin": {"l": 50, "r": 12, "t": 34, "b": 40},
+        "font": {"size": 11},
+        "showlegend": legend,
+    }
+    return {"data": list(traces), "layout": layout}

@@ -1,0 +1,69 @@
+"""The frame of every report. All text is escaped here or in `figures`, so a deck's markup stays text."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from perilune.engine.results import digest
+from perilune.models.release import VERSION
+
+Figure = dict[str, Any]  # plotly's `data` and `layout`
+_POLICY = "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; img-src data: blob:"
+
+
+def page(title: str, parts: Iterable[str]) -> Iterator[str]:
+    from plotly.offline import get_plotlyjs
+
+    here = Path(__file__).parent
+    yield (
+        f'<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
+        f'<meta name="viewport" content="width=device-width, initial-scale=1">\n<title>{escape(title)}</title>\n'
+        f"<style>\n{(here / 'page.css').read_text(encoding='utf-8')}</style>\n</head>\n<body>\n"
+    )
+    yield from parts
+    yield f"<footer>Perilune {VERSION}</footer>\n<script>{get_plotlyjs()}</script>\n"
+    yield f"<script>\n{(here / 'page.js').read_text(encoding='utf-8')}</script>\n</body>\n</html>\n"
+
+
+def banner(headline: str, is_good: bool, notes: Iterable[str] = ()) -> str:
+    lines = "".join(f'<pre class="note">{escape(note)}</pre>' for note in notes if note)
+    return f'<h1 class="{"good" if is_good else "bad"}">{escape(headline)}</h1>\n{lines}\n'
+
+
+def tables(sections: Iterable[digest.Section]) -> str:
+    def row(cells: Sequence[str]) -> str:
+        return "<tr>" + "".join(f'<td style="text-align:left">{escape(cell)}</td>' for cell in cells) + "</tr>"
+
+    blocks = (f"<div><h3>{escape(s.title)}</h3><table>{''.join(map(row, s.rows))}</table></div>" for s in sections)
+    return f'<div class="tables">{"".join(blocks)}</div>\n'
+
+
+def answer_html(summary: dict[str, Any]) -> str:
+    """Return a run's tables alone, for a notebook."""
+    notes = [summary["message"], *summary["warnings"]]
+    lines = "".join(f"<pre>{escape(note)}</pre>" for note in notes if note)
+    return f"<p><b>{escape(digest.headline(summary))}</b></p>{lines}{tables(digest.sections(summary, 12))}"
+
+
+def heading(text: str) -> str:
+    return f"<h2>{escape(text)}</h2>\n"
+
+
+def gallery(title: str, figures: Sequence[Figure]) -> str:
+    """Return a titled grid of small plots, or nothing if there are none."""
+    plots = "".join(plot({"": figure}) for figure in figures)
+    return f'{heading(title)}<div class="gallery">{plots}</div>\n' if figures else ""
+
+
+def plot(choices: Mapping[str, Figure], *, is_large: bool = False) -> str:
+    """Return one plot, with a menu if there are several figures to choose from."""
+    options = "".join(f"<option>{escape(label)}</option>" for label in choices)
+    menu = f'<select aria-label="view">{options}</select>' if len(choices) > 1 else ""
+    data = json.dumps(list(choices.values()), allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
+    return (
+        f'<figure class="{"large" if is_large else "small"}">{menu}<div class="plot"></div>'
+        f'<script type="application/json">{data}</script></figure>\n'
+    )

@@ -1,0 +1,150 @@
+"""The trajectory among the bodies, in each frame worth seeing, and its ground track."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from perilune.engine.results.motion import along, output_rows, step_rows
+from perilune.engine.results.report.figures import axis, chart, color, label, numbers
+from perilune.engine.results.report.page import Figure
+from perilune.engine.results.runs import Run
+from perilune.engine.simulate.flight import Track
+from perilune.models.graph.vector import transform
+from perilune.models.system import Phase
+
+_MOST_POINTS = 30_000
+_KM = 1e3
+
+
+class Seen(NamedTuple):
+    """A body during one phase, about that phase's centre, in km."""
+
+    radius: float
+    position: np.ndarray
+    velocity: np.ndarray
+
+
+class Arc(NamedTuple):
+    name: str
+    center: str
+    position: np.ndarray
+    on_ground: np.ndarray  # on the centre's turning axes
+    bodies: dict[str, Seen]
+    views: dict[str, np.ndarray]
+
+
+class Scene(NamedTuple):
+    """What one frame shows: each phase's path, and each body's radius and path."""
+
+    paths: dict[int, np.ndarray]
+    bodies: dict[str, tuple[float, list[np.ndarray]]]
+
+
+def arcs_of(run: Run) -> list[Arc]:
+    flown = [(phase, track) for phase, track in run.flown if phase.motion]
+    return [_arc(run, phase, track, max(_MOST_POINTS // len(flown), 100)) for phase, track in flown]
+
+
+def _arc(run: Run, phase: Phase, track: Track, most: int) -> Arc:
+    motion = phase.motion
+    assert motion
+    outputs = output_rows(track)
+    rows = np.vstack([outputs[:: -(-len(outputs) // most)], step_rows(track, most)])
+    rows = rows[np.argsort(rows[:, 0], kind="stable")]
+    bodies = (motion.center, *motion.others)
+    vectors = [motion.position, transform(motion.center.fixed_axes, motion.position), *(v for _, v in motion.views)]
+    vectors += [vector for body in bodies for vector in (body.position, body.velocity)]
+    scalars = [body.radius for body in bodies]
+    values = along(run, phase, track, [*scalars, *(item for vector in vectors for item in vector)], rows) / _KM
+    found = iter(np.split(values[:, len(scalars) :], len(vectors), axis=1))
+    position, on_ground = next(found), next(found)
+    views = {name: next(found) for name, _ in motion.views}
+    seen = {body.name: Seen(values[0, k], next(found), next(found)) for k, body in enumerate(bodies)}
+    return Arc(phase.name, motion.center.name, position, on_ground, seen, views)
+
+
+def trajectory_figures(arcs: list[Arc]) -> dict[str, Figure]:
+    """Return a 3-D figure for each frame: about each near body, turning with each pair, on the ground, the deck's."""
+    reach = max(np.nanmax(np.linalg.norm(arc.position, axis=1), initial=0.0) for arc in arcs)
+    centers = list(dict.fromkeys(arc.center for arc in arcs))
+    near = [name for arc in arcs for name, body in arc.bodies.items() if np.linalg.norm(body.position[0]) <= 3 * reach]
+    near = list(dict.fromkeys([*centers, *near]))
+    scenes = {f"{name}, inertial (EME2000 axes)": _scene(arcs, near, name) for name in near}
+    scenes |= {f"{near[0]}, turning with {name}": _scene(arcs, near, near[0], name) for name in near[1:]}
+    for name in centers:
+        paths = {k: arc.on_ground for k, arc in enumerate(arcs) if arc.center == name}
+        radius = arcs[next(iter(paths))].bodies[name].radius
+        scenes[f"{name}, fixed to its ground"] = Scene(paths, {name: (radius, [np.zeros((1, 3))])})
+    for name in dict.fromkeys(name for arc in arcs for name in arc.views):
+        scenes[f"frame {name}"] = Scene({k: arc.views[name] for k, arc in enumerate(arcs) if name in arc.views}, {})
+    return {title: _figure(scene, arcs) for title, scene in scenes.items() if scene.paths}
+
+
+def _scene(arcs: list[Arc], near: list[str], origin: str, toward: str = "") -> Scene:
+    scene = Scene({}, {})
+    for index, arc in enumerate(arcs):
+        if origin not in arc.bodies or (toward and toward not in arc.bodies):
+            continue
+        base, axes = arc.bodies[origin], np.eye(3)
+        if toward:
+            x = arc.bodies[toward].position - base.position
+            z = np.cross(x, arc.bodies[toward].velocity - base.velocity)
+            axes = np.stack([x, np.cross(z, x), z], axis=1)
+            axes /= np.maximum(np.linalg.norm(axes, axis=2, keepdims=True), 1e-300)
+        scene.paths[index] = (axes @ (arc.position - base.position)[:, :, None])[:, :, 0]
+        for name in arc.bodies.keys() & set(near):
+            path = (axes @ (arc.bodies[name].position - base.position)[:, :, None])[:, :, 0]
+            scene.bodies.setdefault(name, (arc.bodies[name].radius, []))[1].append(path)
+    return scene
+
+
+def _figure(scene: Scene, arcs: list[Arc]) -> Figure:
+    traces = [_curve(path, arcs[k].name, color(k), 4) for k, path in scene.paths.items()]
+    points = np.vstack(list(scene.paths.values()))
+    extent = float(np.nanmax(np.ptp(points, axis=0), initial=0.0))
+    for name, (radius, parts) in sorted(scene.bodies.items()):
+        path = np.vstack(parts)
+        if np.ptp(path, axis=0).max() > radius:
+            traces.append(_curve(path, f"path of {name}", "#9aa3b0", 2))
+        nearest = np.argmin(np.linalg.norm(path - points, axis=1)) if len(path) == len(points) else -1
+        if radius < 20 * extent:  # or the flight would be a speck on it
+            traces += _globe(name, path[nearest], radius)
+    axes = {f"{name}axis": {"title": {"text": f"{name} [km]"}} for name in "xyz"}
+    layout = {"scene": {"aspectmode": "data", "camera": {"eye": {"x": 1.7, "y": 1.7, "z": 1.1}}, **axes}}
+    return {"data": traces, "layout": layout | {"margin": {"l": 0, "r": 0, "t": 0, "b": 0}, "legend": {"y": 0.9}}}
+
+
+def _curve(points: np.ndarray, name: str, shade: str, width: int) -> dict[str, Any]:
+    coordinates = dict(zip("xyz", map(numbers, points.T.round(6))))
+    return {
+        "type": "scatter3d",
+        "mode": "lines",
+        "name": label(name),
+        "line": {"color": shade, "width": width},
+    } | coordinates
+
+
+def _globe(name: str, center: np.ndarray, radius: float) -> list[dict[str, Any]]:
+    longitude, latitude = np.meshgrid(np.linspace(0, 2 * np.pi, 49), np.linspace(-np.pi / 2, np.pi / 2, 25))
+    sphere = np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)
+    shade = "#6b9bd1" if name == "earth" else "#f0c040" if name == "sun" else "#a9a9a9"
+    surface = {"type": "surface", "showscale": False, "hoverinfo": "skip", "colorscale": [[0, shade], [1, shade]]}
+    surface |= {key: numbers((middle + radius * unit).round(3)) for key, middle, unit in zip("xyz", center, sphere)}
+    tag = {"type": "scatter3d", "mode": "text", "text": [label(name)], "showlegend": False, "hoverinfo": "skip"}
+    return [surface, tag | dict(zip("xyz", map(numbers, (center + np.array([0, 0, radius]))[:, None])))]
+
+
+def ground_tracks(arcs: list[Arc]) -> dict[str, Figure]:
+    figures = {}
+    for center in dict.fromkeys(arc.center for arc in arcs):
+        traces = []
+        for index, arc in enumerate(arcs):
+            if arc.center == center:
+                x, y, z = arc.on_ground.T
+                track = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]).round(7)
+                track = np.insert(track, np.flatnonzero(np.abs(np.diff(track[0])) > 180) + 1, np.nan, axis=1)
+                style = {"name": label(arc.name), "mode": "lines", "line": {"color": color(index), "width": 1.5}}
+                traces.append({"x": numbers(track[0]), "y": numbers(track[1])} | style)
+        figures[center] = chart(traces, "east longitude [deg]", f"under the vehicle, on {center}", legend=True)
+        figures[center]["layout"]["yaxis"] = axis("planetocentric latitude [deg]")
+    return figures
