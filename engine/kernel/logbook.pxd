@@ -1,0 +1,10 @@
+cimport cython
+
+
+@cython.final
+cdef class Logbook:
+    cdef double* numbers
+    cdef Py_ssize_t width, count, capacity
+
+    cdef double* add(self) except NULL nogil
+    cdef void halve(self) noexcept nogil

@@ -1,0 +1,35 @@
+cimport cython
+
+from perilune.engine.kernel.equations cimport Equations, Memory, Status
+from perilune.engine.kernel.stepper cimport Stepper
+
+
+@cython.final
+cdef class Lookout(Memory):
+    cdef Equations equations
+    cdef Stepper stepper
+    cdef int switches, peaks, count, outputs
+    cdef double t, near, width
+    cdef bint has_crossed, is_at_start
+    cdef double* last
+    cdef double* slopes
+    cdef double* bends
+    cdef double* now
+    cdef double* trial
+    cdef double* noise
+    cdef double* is_armed
+    cdef double* best
+    cdef double* best_points
+    cdef long long looks
+
+    cdef void begin(self, double t, bint is_bare) noexcept nogil
+    cdef void resume(self) noexcept nogil
+    cdef void arm(self) noexcept nogil
+    cdef Status scan(self) noexcept nogil
+    cdef void look_at(self, double t, double* out) noexcept nogil
+    cdef void measure_noise(self, const double* values) noexcept nogil
+    cdef bint has_changed(self, int switch, const double* values) noexcept nogil
+    cdef bint is_resolved(self, double width) noexcept nogil
+    cdef double crossing(self, int switch, double end) noexcept nogil
+    cdef bint keep_peaks(self, const double* values) noexcept nogil
+    cdef void pass_point(self, double t, bint is_chosen) noexcept nogil

@@ -1,0 +1,236 @@
+"""Finds, within each step, the first change of a switch and the peaks of the quantities whose maxima are wanted.
+
+The lookout walks along the dense output with a stride of its own. The parabola through its last three points predicts
+the next, and the miss bounds how far a watched value can stray in between. It halves its stride until that bound rules
+out a hidden crossing or a new peak. So a value far from its threshold costs one look a step, while two crossings in one
+step are found however close they lie, and however long the steps that the states allow.
+"""
+
+cimport cython
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.string cimport memcpy, memset
+
+from perilune.engine.kernel.equations cimport (
+    FLYING, NOT_FINITE, TOO_MANY_STEPS, Equations, Memory, Status, larger, same, smaller,
+)
+from perilune.engine.kernel.stepper cimport Stepper
+
+cdef double NUDGE = 1e-14  # the relative change of the states that stands for rounding
+cdef double ON_THRESHOLD = 1000  # a switch within this many roundings of its threshold starts on it
+cdef long long MOST_LOOKS = 20_000_000  # in one step
+
+
+cdef inline double lowest(double first, double last, double sag) noexcept nogil:
+    """Return the least value of a chord less sag * s * (1 - s), for s from 0 to 1."""
+    cdef double rise = last - first
+    if not sag > fabs(rise):
+        return smaller(first, last)
+    return first - (sag - rise) * (sag - rise) / (4 * sag)
+
+
+@cython.final
+cdef class Lookout(Memory):
+    """Watches the equations' switches, and the `peaks` values that follow them."""
+
+    def __init__(self, Stepper stepper not None, int peaks):
+        self.stepper, self.equations, self.peaks = stepper, stepper.equations, peaks
+        self.outputs = self.equations.watch.outputs
+        if not 0 <= peaks <= self.outputs - self.equations.switches:
+            raise ValueError("the peaks do not match what is watched")
+        self.last = self.reserve(8 * self.outputs + peaks * self.equations.width)
+        self.slopes, self.bends = self.last + self.outputs, self.last + 2 * self.outputs
+        self.now = self.last + 3 * self.outputs
+        self.trial, self.noise = self.last + 4 * self.outputs, self.last + 5 * self.outputs
+        self.is_armed, self.best = self.last + 6 * self.outputs, self.last + 7 * self.outputs
+        self.best_points = self.last + 8 * self.outputs
+
+    def peak(self, int index):
+        """Return a value's maximum, and the times, states and controls there."""
+        if not 0 <= index < self.peaks:
+            raise IndexError(index)
+        cdef double* point = self.best_points + index * self.equations.width
+        return self.best[index], [point[i] for i in range(self.equations.width)]
+
+    cdef void begin(self, double t, bint is_bare) noexcept nogil:
+        """Start at the equations' point. A bare flight watches only the switches of the rates."""
+        cdef int i
+        self.switches = self.equations.rate_switches if is_bare else self.equations.switches
+        self.count = self.switches if is_bare else self.switches + self.peaks
+        self.t, self.width, self.has_crossed = t, 0, False
+        memset(self.slopes, 0, 2 * self.outputs * sizeof(double))
+        memset(self.noise, 0, self.outputs * sizeof(double))
+        for i in range(self.peaks):
+            self.best[i] = -INFINITY
+        if self.equations.is_watching:
+            self.resume()
+            self.measure_noise(self.last)
+        for i in range(self.switches):
+            self.is_armed[i] = False
+        self.arm()
+
+    cdef void resume(self) noexcept nogil:
+        """Take the values that the equations have just settled on. They may have jumped."""
+        memcpy(self.last, self.equations.watched, self.outputs * sizeof(double))
+        self.keep_peaks(self.last)
+
+    cdef void arm(self) noexcept nogil:
+        """Note the switches that have left their thresholds, or have rested on them for a while."""
+        cdef int i
+        cdef bint has_started = fabs(self.t) > 1e-6 * self.stepper.reach
+        for i in range(self.switches):
+            if has_started or not fabs(self.last[i]) <= ON_THRESHOLD * self.noise[i]:
+                self.is_armed[i] = True
+
+    cdef void look_at(self, double t, double* out) noexcept nogil:
+        self.stepper.move_to(t)
+        self.equations.look(out)
+        self.looks += 1
+
+    cdef void measure_noise(self, const double* values) noexcept nogil:
+        """Find how far rounding of the time and the states at the equations' point can move each value."""
+        cdef double* point = self.equations.point
+        cdef int group, i, j, first = 0, last = 2
+        cdef double size, kept
+        memset(self.noise, 0, self.outputs * sizeof(double))
+        for group in range(self.equations.groups + 1):
+            size = 0
+            for i in range(first, last):
+                size += point[i] * point[i]
+            for i in range(first, last):
+                kept = point[i]
+                point[i] += NUDGE * sqrt(size) if group else 0.01 * NUDGE * kept
+                self.equations.look(self.trial)
+                point[i] = kept
+                for j in range(self.count):
+                    if isfinite(self.trial[j] - values[j]):
+                        self.noise[j] += fabs(self.trial[j] - values[j])
+            first, last = last, 2 + self.equations.group_ends[group]
+
+    cdef bint has_changed(self, int switch, const double* values) noexcept nogil:
+        return not same(self.equations.truth(switch, values[switch]), self.equations.held[switch])
+
+    cdef bint is_resolved(self, double width) noexcept nogil:
+        """Say whether nothing can hide between the last point and the one just looked at."""
+        cdef int i
+        cdef double first, last, bend, miss, sag, sign, top
+        for i in range(self.count):
+            first, last = self.last[i], self.now[i]
+            bend = ((last - first) / width - self.slopes[i]) / (width + self.near)
+            miss = fabs(bend - self.bends[i]) * width * (width + self.near)
+            if not isfinite(miss):
+                continue
+            miss, sag = larger(miss - self.noise[i], 0), bend * width * width
+            if i >= self.switches:
+                top = larger(self.best[i - self.switches], last)
+                if -lowest(-first, -last, 4 * miss - sag) > top + self.noise[i] + 1e-13 * fabs(top):
+                    return False
+            elif self.has_changed(i, self.now):
+                if fabs(sag) + 4 * miss > fabs(last - first) + self.noise[i]:
+                    return False
+            else:
+                sign = -1 if self.equations.held[i] else 1
+                if lowest(larger(sign * first, 0), sign * last, sign * sag + 4 * miss) < -self.noise[i]:
+                    return False
+        return True
+
+    cdef double crossing(self, int switch, double end) noexcept nogil:
+        """Return the first time at which the switch has its new value, to the last bit, and leave `now` there.
+
+        Method: false position with the Illinois rule, and bisection when that is slow.
+        """
+        cdef double a = self.t, b = end, fa = self.last[switch], fb = self.now[switch], t, part, margin
+        cdef double checked = fabs(b - a), least = 1e-18 * fabs(self.stepper.h)
+        cdef int n, side = 0
+        for n in range(1, 400):
+            t = a + 0.5 * (b - a)
+            if t == a or t == b or fabs(b - a) <= least:
+                break
+            part, margin = fa / (fa - fb), larger(0.6 * DBL_EPSILON * larger(fabs(a), fabs(b)), least) / fabs(b - a)
+            if 0 <= part <= 1 and margin < 0.25 and (n % 4 or fabs(b - a) < 0.25 * checked):
+                t = a + smaller(larger(part, margin), 1 - margin) * (b - a)
+            if n % 4 == 0:
+                checked = fabs(b - a)
+            self.look_at(t, self.trial)
+            if self.has_changed(switch, self.trial):
+                memcpy(self.now, self.trial, self.outputs * sizeof(double))
+                b, fb, fa, side = t, self.trial[switch], 0.5 * fa if side > 0 else fa, 1
+            else:
+                a, fa, fb, side = t, self.trial[switch], 0.5 * fb if side < 0 else fb, -1
+        return b
+
+    cdef bint keep_peaks(self, const double* values) noexcept nogil:
+        """Note new maxima at the equations' point, and say whether all the values are numbers."""
+        cdef int i
+        cdef bint are_numbers = True
+        for i in range(self.count - self.switches):
+            are_numbers &= values[self.switches + i] == values[self.switches + i]
+            if values[self.switches + i] > self.best[i]:
+                self.best[i] = values[self.switches + i]
+                self.equations.snapshot(self.best_points + i * self.equations.width)
+        return are_numbers
+
+    cdef void pass_point(self, double t, bint is_chosen) noexcept nogil:
+        cdef int i
+        cdef double slope, width = fabs(t - self.t)
+        if is_chosen or width > 1e-3 * self.near:  # a sliver at a step's end would give slopes of pure rounding
+            for i in range(self.count):
+                slope = (self.now[i] - self.last[i]) / width
+                self.bends[i] = (slope - self.slopes[i]) / (width + self.near)
+                self.slopes[i] = slope
+                if not isfinite(self.bends[i]):
+                    self.slopes[i] = self.bends[i] = 0
+            self.width = 3 * width if is_chosen else larger(3 * width, smaller(self.width, 3 * self.near))
+            self.near = width
+        self.t = t
+        memcpy(self.last, self.now, self.outputs * sizeof(double))
+
+    cdef Status scan(self) noexcept nogil:
+        """Walk to the end of the last step or to the first change of a switch, and leave the point there."""
+        cdef double t, width, end = self.stepper.t1, direction = self.stepper.direction
+        cdef double least = 16 * DBL_EPSILON * larger(fabs(end), fabs(self.stepper.h))
+        cdef long long first_look = self.looks, next_measure = self.looks + 24
+        cdef bint is_chosen, is_refined = False
+        cdef int i
+        self.has_crossed = False
+        if self.count == 0:
+            self.t = end
+            self.stepper.move_to(end)
+            if self.equations.is_watching:
+                self.equations.look(self.last)
+            return FLYING
+        if self.width == 0:
+            self.near = self.width = fabs(self.stepper.h) / 16
+        while self.t != end:
+            width = larger(self.width, least)
+            is_chosen = width * 1.01 < fabs(end - self.t)
+            t = self.t + direction * width if is_chosen else end
+            width = fabs(t - self.t)
+            self.look_at(t, self.now)
+            if self.looks >= next_measure:
+                if self.looks - first_look > MOST_LOOKS:
+                    self.equations.blame()
+                    return TOO_MANY_STEPS
+                self.measure_noise(self.now)
+                next_measure = self.looks + 64 + self.equations.moving
+            if width > 2 * least and not self.is_resolved(width):
+                self.width, is_refined = 0.5 * width, True
+                continue
+            for i in range(self.switches):
+                if self.has_changed(i, self.now):
+                    t = end = self.crossing(i, t)
+                    self.has_crossed, is_chosen = True, False
+            if self.has_crossed:
+                self.is_at_start = True
+                for i in range(self.switches):
+                    self.is_at_start &= not (self.is_armed[i] and self.has_changed(i, self.now))
+                self.stepper.move_to(t)
+            # Just past a switch, a held branch may not exist: the values after the change are checked instead.
+            if not self.keep_peaks(self.now) and not self.has_crossed:
+                self.equations.blame()
+                return NOT_FINITE
+            self.pass_point(t, is_chosen)
+            if is_refined:
+                self.width, is_refined = smaller(self.width, 1.5 * width), False
+            self.arm()
+        return FLYING

@@ -1,0 +1,398 @@
+"""Flies one phase: steps, switches, samples, the edges of a schedule, and the rows that are recorded."""
+
+cimport cython
+from cpython.exc cimport PyErr_CheckSignals
+from libc.float cimport DBL_EPSILON
+from libc.math cimport NAN, ceil, fabs
+from libc.string cimport memcpy
+from libc.time cimport time, time_t
+
+from perilune.engine.kernel.equations cimport (
+    ARRIVED, BAD_SAMPLE, CHATTER, COLLAPSE, FLYING, GUARD, NOT_FINITE, TOO_MANY_ROWS, TOO_MANY_STEPS,
+    UNTIL, Compiled, Equations, Memory, Status, all_finite, larger,
+)
+from perilune.engine.kernel.logbook cimport Logbook
+from perilune.engine.kernel.lookout cimport Lookout
+from perilune.engine.kernel.stepper cimport Stepper
+
+import numpy as np
+
+from perilune.engine.kernel.equations import STATUSES
+
+cdef enum:
+    ROWS = 400  # the most that a phase of unknown length gets by default
+    KEPT_STEPS = 65536
+    TROUBLES = 2000  # failed steps and changes of switches, after which a flight must have moved on
+
+cdef struct Sampler:
+    Compiled function
+    int* targets
+    int count, passes
+    bint is_law
+    double period, number
+
+
+@cython.final
+cdef class Propagator(Memory):
+    """After the switches and the peaks, the equations watch `until`, then the intervals, then the guards.
+
+    Each sampler is (function, the places of the states that it sets, passes of the first sample, law or None). A law
+    maps the function's outputs to the new values.
+    """
+
+    cdef Equations equations
+    cdef Stepper stepper
+    cdef Lookout lookout
+    cdef readonly Logbook rows, steps, changes  # a change is (an interval's number, the phase's time)
+    cdef Sampler* samplers
+    cdef list laws
+    cdef double* updates
+    cdef double* truths  # of `until` and the intervals
+    cdef int sampler_count, intervals, guards
+    cdef bint is_bare, watches_until, is_recording, is_thinning, is_anchored
+    cdef double t, end, direction, spacing, most_rows, troubled_at
+    cdef long long most_steps, step_gap, crossings, next_review, reviewed_crossings
+    cdef const double[::1] times
+    cdef const double[:, :, ::1] anchors
+    cdef double[:, ::1] misses
+    cdef readonly int culprit  # the guard, the sampler or the switch that the last failure concerns, or -1
+
+    def __init__(self, Lookout lookout not None, samplers, int intervals):
+        self.lookout, self.stepper, self.equations = lookout, lookout.stepper, lookout.equations
+        cdef int i, width = self.equations.width
+        self.rows, self.steps, self.changes = Logbook(width), Logbook(width), Logbook(2)
+        self.intervals, self.truths = intervals, self.reserve(1 + intervals)
+        self.guards = max(lookout.outputs - self.equations.switches - lookout.peaks - 1 - intervals, 0)
+        self.sampler_count, self.laws = len(samplers), [sampler[3] for sampler in samplers]
+        self.samplers = <Sampler*>self.reserve(len(samplers) * sizeof(Sampler))
+        for i, (function, targets, passes, law) in enumerate(samplers):
+            if not all([2 <= target < 2 + self.equations.states for target in targets]):
+                raise ValueError("a sampler sets what is not a state")
+            self.samplers[i].function = self.adopt(function, width)
+            self.samplers[i].targets, self.samplers[i].count = <int*>self.hold(targets, np.intc), len(targets)
+            self.samplers[i].passes, self.samplers[i].is_law = passes, law is not None
+        self.updates = self.reserve(2 * width + max([0] + [sampler[0].outputs for sampler in samplers]))
+
+    def fly(self, double end, periods, long long most_steps, *, bint until=False, bint bare=False, times=None,
+            double spacing=0, bint thinning=False, double most_rows=0, anchors=None, misses=None):
+        """Fly from the equations' point to the phase's time `end`, and say how the flight ended.
+
+        A `bare` flight watches only what the rates need. Rows are kept at `times`, or else every `spacing`, which
+        doubles as need be with `thinning`. `anchors` (segments, 2, states) are the states at the segments' ends.
+        """
+        cdef Equations equations = self.equations
+        cdef Status status
+        cdef int i
+        for i in range(self.sampler_count):
+            self.samplers[i].period = periods[i]
+        self.t, self.end, self.most_steps = equations.point[1], end, most_steps
+        self.watches_until, self.is_bare, self.times = until, bare, times
+        self.spacing, self.is_thinning, self.most_rows = spacing, thinning, most_rows
+        self.is_recording, self.is_anchored = spacing > 0, anchors is not None
+        if self.is_anchored:
+            if anchors.shape != (equations.segments, 2, equations.states) or misses.shape != anchors.shape[::2]:
+                raise ValueError("the anchors do not fit the schedule")
+            self.anchors, self.misses = anchors, misses
+        equations.is_watching = equations.rate_switches > 0 if bare else equations.watch.code != NULL
+        self.rows.count = self.steps.count = self.changes.count = 0
+        with nogil:
+            status = <Status>self.run()
+        return STATUSES[status]
+
+    cdef int run(self) except -1 nogil:
+        cdef int status
+        cdef double stop, edge
+        cdef time_t checked = time(NULL)
+        status = self.start()
+        while status == FLYING and self.t != self.end:
+            edge = self.next_edge()
+            stop = self.next_stop(edge)
+            status = self.stepper.advance(stop)
+            if status == FLYING:
+                status = self.lookout.scan()
+            if status != FLYING:
+                break
+            self.t = self.lookout.t
+            status = self.keep_rows(self.t)
+            if status == FLYING:
+                status = self.pass_time(edge, stop)
+            if status == FLYING:
+                status = self.review()
+            if status == FLYING and self.t != self.end:
+                self.keep_step()
+            if self.stepper.steps % 16384 == 0 or time(NULL) != checked:
+                checked = time(NULL)
+                with gil:
+                    PyErr_CheckSignals()
+        if status == FLYING or status == UNTIL:
+            self.finish()
+        return ARRIVED if status == FLYING else status
+
+    cdef int start(self) except -1 nogil:
+        cdef int i, status = FLYING
+        self.direction = -1 if self.end < self.t else 1
+        self.culprit, self.step_gap, self.crossings, self.reviewed_crossings = -1, 1, 0, 0
+        self.next_review, self.troubled_at = TROUBLES, self.t
+        for i in range(self.sampler_count):
+            self.samplers[i].number = ceil(self.direction * self.t / self.samplers[i].period - 1e-9)
+        if self.direction * self.next_edge() <= self.direction * self.t:
+            self.cross_edge()
+            self.equations.settle()
+        status = self.take_samples()
+        if status != FLYING:
+            return status
+        self.equations.settle()
+        self.stepper.begin(self.t, self.end)
+        self.lookout.begin(self.t, self.is_bare)
+        self.truths[0] = 1
+        for i in range(self.intervals):
+            self.truths[1 + i] = 0
+        self.keep_step()
+        return self.judge(False)
+
+    cdef double next_edge(self) noexcept nogil:
+        cdef int edge = self.equations.segment + (self.direction * self.equations.span > 0)
+        if self.equations.span and 0 < edge < self.equations.segments:
+            return self.equations.edges[edge] * self.equations.span
+        return NAN
+
+    cdef double next_stop(self, double edge) noexcept nogil:
+        cdef int i
+        cdef double due, stop = self.direction * self.end
+        if self.direction * edge < stop:
+            stop = self.direction * edge
+        for i in range(self.sampler_count):
+            due = self.samplers[i].number * self.samplers[i].period
+            if due < stop - self.slack(i):
+                stop = due
+        return self.direction * larger(stop, self.direction * self.t)
+
+    cdef double slack(self, int sampler) noexcept nogil:
+        """Return how close two times must be to count as one: 3 * 0.1 is not 0.3."""
+        return 1e-9 * self.samplers[sampler].period + 4 * DBL_EPSILON * fabs(self.t)
+
+    cdef int pass_time(self, double edge, double stop) except -1 nogil:
+        """Do what falls due where the last step ended."""
+        cdef int status = FLYING
+        cdef bint has_crossed = self.lookout.has_crossed, has_jumped = has_crossed
+        if has_crossed:
+            self.crossings += 1
+            self.culprit = self.first_change()
+            self.equations.settle()
+            self.lookout.resume()
+        status = self.judge(not (has_crossed and self.lookout.is_at_start))
+        if status != FLYING:
+            return status
+        if self.t == stop and self.t != self.end:
+            has_jumped = True
+            if self.t == edge:
+                self.cross_edge()
+            status = self.take_samples()
+            if status == FLYING and self.equations.is_watching:
+                self.equations.settle()
+                self.lookout.resume()
+                status = self.judge(True)
+        if has_jumped:
+            self.stepper.restart(self.t)
+        return status
+
+    cdef int first_change(self) noexcept nogil:
+        cdef int i
+        for i in range(self.lookout.switches):
+            if self.lookout.has_changed(i, self.lookout.last):
+                return i
+        return -1
+
+    cdef void cross_edge(self) noexcept nogil:
+        cdef double t = self.t
+        while True:
+            self.anchor(1)
+            self.equations.segment += 1 if self.direction * self.equations.span > 0 else -1
+            self.anchor(0)
+            if not self.direction * self.next_edge() <= self.direction * t:
+                break
+        self.equations.set_time(t)
+
+    cdef void anchor(self, int side) noexcept nogil:
+        cdef int i, segment = self.equations.segment
+        cdef double* states = self.equations.point + 2
+        for i in range(self.equations.states if self.is_anchored else 0):
+            if side:
+                self.misses[segment, i] = states[i] - self.anchors[segment, 1, i]
+            if self.anchors[segment, side, i] == self.anchors[segment, side, i]:
+                states[i] = self.anchors[segment, side, i]
+
+    cdef int take_samples(self) except -1 nogil:
+        cdef int i, j, _
+        cdef Sampler* sampler
+        cdef double* point = self.updates + self.equations.width
+        cdef double* outputs = point + self.equations.width
+        cdef double* updates
+        for i in range(self.sampler_count):
+            sampler = &self.samplers[i]
+            if sampler.number * sampler.period > self.direction * self.t + self.slack(i):
+                continue
+            for _ in range(1 if sampler.number else sampler.passes):
+                if i and self.equations.controls:
+                    self.equations.settle()
+                self.equations.snapshot(point)
+                sampler.function.code(point, outputs, sampler.function.table)
+                updates = outputs
+                if sampler.is_law:
+                    updates = self.updates
+                    with gil:
+                        self.call_law(i, outputs)
+                if not all_finite(updates, sampler.count):
+                    return self.fail_sample(i)
+                for j in range(sampler.count):
+                    self.equations.point[sampler.targets[j]] = updates[j]
+            sampler.number += 1
+        return FLYING
+
+    cdef int call_law(self, int index, const double* inputs) except -1:
+        cdef int j
+        self.equations.blame()
+        values = self.laws[index]([inputs[j] for j in range(self.samplers[index].function.outputs)])
+        for j in range(self.samplers[index].count):
+            self.updates[j] = values[j]
+        return 0
+
+    cdef int fail_sample(self, int sampler) noexcept nogil:
+        """Blame a guard if one holds, since it says more than a NaN does."""
+        self.equations.settle()
+        self.equations.blame()
+        self.culprit = self.raised_guard(self.equations.watched)
+        if self.culprit >= 0:
+            return GUARD
+        self.culprit = sampler
+        return BAD_SAMPLE
+
+    cdef int raised_guard(self, const double* watched) noexcept nogil:
+        cdef int i
+        cdef double condition
+        for i in range(0 if self.is_bare else self.guards):
+            condition = watched[self.lookout.outputs - self.guards + i]
+            if condition != 0 and condition == condition:
+                return i
+        return -1
+
+    cdef int judge(self, bint may_end) except -1 nogil:
+        """Read `until`, the intervals and the guards at the lookout's point."""
+        if self.is_bare or not self.equations.is_watching:
+            return FLYING
+        cdef const double* truths = self.lookout.last + self.equations.switches + self.lookout.peaks
+        cdef bint has_turned = truths[0] != 0 and self.truths[0] == 0
+        cdef double* change
+        cdef int i
+        for i in range(self.intervals if self.is_recording else 0):
+            if (truths[1 + i] > 0) != (self.truths[1 + i] > 0):
+                change = self.changes.add()
+                change[0], change[1] = i, self.t
+        memcpy(self.truths, truths, (1 + self.intervals) * sizeof(double))
+        if self.watches_until and may_end and has_turned and truths[0] == truths[0]:
+            return UNTIL
+        i = self.raised_guard(self.lookout.last)
+        if i >= 0:
+            self.culprit = i
+            self.equations.blame()
+            return GUARD
+        for i in range(-self.lookout.peaks, self.watches_until):
+            if truths[i] != truths[i]:
+                self.equations.blame()
+                return NOT_FINITE
+        return FLYING
+
+    cdef int review(self) noexcept nogil:
+        """Stop a flight that no longer gets anywhere."""
+        cdef long long troubles = self.crossings + self.stepper.rejections, steps = self.stepper.steps
+        cdef double done
+        cdef int status = FLYING
+        if troubles >= self.next_review:
+            if fabs(self.t - self.troubled_at) < 1e-6 * fabs(self.t) + 1e-11 * self.stepper.reach:
+                status = CHATTER if self.crossings - self.reviewed_crossings > TROUBLES // 8 else COLLAPSE
+            self.next_review, self.troubled_at, self.reviewed_crossings = troubles + TROUBLES, self.t, self.crossings
+        if steps >= self.most_steps and self.t != self.end:
+            status = TOO_MANY_STEPS
+        elif steps % 1048576 == 0 and not self.watches_until:
+            done = 1 - fabs(self.end - self.t) / self.stepper.reach
+            if steps > 20 * done * self.most_steps:
+                status = TOO_MANY_STEPS
+        if status != FLYING:
+            self.equations.blame()
+        return status
+
+    cdef int keep_rows(self, double t) except -1 nogil:
+        """Record the rows before `t`. One that falls on `t` waits for the samples that are taken there."""
+        cdef double reached = self.direction * t - 4 * DBL_EPSILON * fabs(t)
+        cdef bint has_moved = False
+        if self.times is not None:
+            while self.rows.count < self.times.shape[0] and self.direction * self.times[self.rows.count] < reached:
+                self.stepper.move_to(self.times[self.rows.count])
+                self.equations.snapshot(self.rows.add())
+                has_moved = True
+        elif self.is_recording:
+            while self.is_thinning and reached > ROWS * self.spacing:
+                self.spacing *= 2
+                self.rows.halve()
+            if reached > self.most_rows * self.spacing:
+                self.equations.blame()
+                return TOO_MANY_ROWS
+            while self.rows.count == 0 or (self.rows.count + 1e-9) * self.spacing < reached:
+                self.stepper.move_to(self.direction * self.rows.count * self.spacing + 0.0)
+                self.equations.snapshot(self.rows.add())
+                has_moved = True
+        if has_moved:
+            self.stepper.move_to(t)
+        return FLYING
+
+    cdef int keep_step(self) except -1 nogil:
+        if self.is_recording and self.stepper.steps % self.step_gap == 0:
+            self.equations.snapshot(self.steps.add())
+            if self.steps.count > KEPT_STEPS:
+                self.steps.halve()
+                self.step_gap *= 2
+        return 0
+
+    cdef int finish(self) except -1 nogil:
+        if self.is_anchored and self.t == self.equations.span:
+            self.equations.segment = self.equations.segments - 1
+            self.anchor(1)
+            self.equations.settle()
+        if self.times is not None:
+            while self.rows.count < self.times.shape[0]:
+                self.equations.snapshot(self.rows.add())
+        elif self.is_recording:
+            self.equations.snapshot(self.rows.add())
+            if self.stepper.steps:
+                self.equations.snapshot(self.steps.add())
+        return 0
+
+    def fly_segments(self, const double[:, ::1] starts, const double[::1] points, periods, long long most_steps):
+        """Fly each segment of the schedule from its own start, and return the rows at its `points`, from 0 to 1."""
+        cdef Equations equations = self.equations
+        cdef Py_ssize_t segment, i, count = points.shape[0]
+        if starts.shape[0] != equations.segments or starts.shape[1] != equations.states or count == 0:
+            raise ValueError("the starts do not fit the schedule")
+        result = np.full((equations.segments, count * equations.width), NAN)
+        cdef double[:, ::1] rows = result
+        cdef double[::1] times = np.empty(count)
+        cdef double low, high
+        for i in range(self.sampler_count):
+            self.samplers[i].period = periods[i]
+        self.most_steps, self.times, self.is_bare = most_steps, times, True
+        self.watches_until = self.is_recording = self.is_anchored = False
+        equations.is_watching = equations.rate_switches > 0
+        with nogil:
+            for segment in range(equations.segments):
+                low, high = equations.edges[segment], equations.edges[segment + 1]
+                for i in range(count):
+                    times[i] = (high if points[i] == 1 else low + points[i] * (high - low)) * equations.span
+                self.t, self.end, self.rows.count = low * equations.span, times[count - 1], 0
+                for i in range(equations.states):
+                    equations.point[2 + i] = starts[segment, i]
+                equations.segment, equations.is_hunting = segment, False
+                equations.set_time(self.t)
+                equations.settle()
+                if self.run() == ARRIVED:
+                    memcpy(&rows[segment, 0], self.rows.numbers, count * equations.width * sizeof(double))
+        return result.reshape(equations.segments, count, equations.width)

@@ -1,0 +1,201 @@
+"""What all integrators share: steps that end on given times, the measure of error, and what to do when steps fail."""
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, fabs, floor, sqrt
+from libc.string cimport memcpy, memset
+
+from perilune.engine.kernel.equations cimport (
+    COLLAPSE, FLYING, NOT_FINITE, Equations, Memory, Status, all_finite, larger, smaller,
+)
+
+cdef double LEAST_SIZE = 1e-10  # in SI: a state smaller than this is held to an absolute error
+cdef double FADED = 1e-6  # so is one that has fallen to this part of its largest size
+cdef double FEWEST_STEPS = 16  # of a phase: slow states must not hide a brief change of a rate
+
+
+cdef class Stepper(Memory):
+    """Goes from (t0, y0) to (t1, y1) by h. Times are the phase's.
+
+    A method overrides the last five functions. `step` is the fixed step or else the longest one, and 0 for none.
+    """
+
+    def __init__(self, Equations equations not None, double tolerance, double step):
+        self.equations, self.n, self.tolerance, self.step = equations, equations.moving, tolerance, step
+        self.stride = (self.n + equations.controls + 3) // 4 * 4
+        self.y0, self.y1 = self.reserve(self.stride), self.reserve(self.stride)
+        self.f0, self.f1 = self.reserve(self.stride), self.reserve(self.stride)
+        self.weights, self.noise = self.reserve(self.stride), self.reserve(self.stride)
+        self.peaks, self.spare = self.reserve(equations.groups), self.reserve(self.stride)
+
+    cdef void begin(self, double t, double end) noexcept nogil:
+        self.direction, self.reach = -1 if end < t else 1, fabs(end - t)
+        if self.is_fixed:
+            self.longest = self.step if self.step else self.reach / 1000
+        else:
+            self.longest = larger(fabs(self.equations.span), self.reach) / FEWEST_STEPS
+            self.longest = smaller(self.longest, self.step) if self.step else self.longest
+        self.proposal, self.is_noisy, self.steps, self.rejections = 0, False, 0, 0
+        memset(self.peaks, 0, self.equations.groups * sizeof(double))
+        memset(self.noise, 0, self.n * sizeof(double))
+        self.restart(t)
+
+    cdef void restart(self, double t) noexcept nogil:
+        """Go on from the equations' point, where the states or the rates may have jumped."""
+        self.t0 = self.t1 = t
+        memcpy(self.y1, self.equations.point + 2, self.n * sizeof(double))
+        self.has_f1 = False
+        self.forget()
+
+    cdef void end_rate(self) noexcept nogil:
+        if not self.has_f1:
+            memcpy(self.equations.point + 2, self.y1, self.n * sizeof(double))
+            self.equations.rates(self.t1, self.f1)
+            self.has_f1 = True
+
+    cdef Status advance(self, double stop) noexcept nogil:
+        """Take one step, and no further than `stop`."""
+        cdef double length, error, left, least
+        cdef bint is_cut
+        cdef int tries = 0
+        self.end_rate()
+        self.y0, self.y1, self.t0 = self.y1, self.y0, self.t1
+        memcpy(self.f0, self.f1, self.n * sizeof(double))
+        left, least = fabs(stop - self.t0), 8 * DBL_EPSILON * larger(fabs(self.t0), 1e-12 * self.reach)
+        if self.is_fixed:
+            self.proposal = (floor(self.direction * self.t0 / self.longest + 1e-6) + 1) * self.longest
+            self.proposal -= self.direction * self.t0
+        elif self.proposal == 0:
+            self.proposal = self.first_step()
+        elif self.is_noisy and self.steps % 64 == 0:
+            self.measure_noise()
+        length = self.proposal if self.is_fixed else smaller(self.proposal, self.longest)
+        while True:
+            length = larger(length, least)
+            is_cut = length * (1 + 1e-6) >= left
+            self.t1 = stop if is_cut else self.t0 + self.direction * length
+            self.h, self.has_f1 = self.t1 - self.t0, False
+            error = self.attempt()
+            if not all_finite(self.y1, self.n):
+                error = INFINITY
+            if error <= 1:
+                break
+            self.rejections += 1
+            tries += 1
+            if smaller(length, left) <= least:
+                if error < INFINITY and self.is_nearly_right():
+                    error = 1
+                    break
+                memcpy(self.equations.point + 2, self.y0, self.n * sizeof(double))
+                self.equations.set_time(self.t0)
+                self.equations.blame()
+                if error < INFINITY:
+                    return COLLAPSE
+                self.equations.is_hunting = True
+                self.equations.rates(self.t0, self.spare)
+                self.attempt()
+                return NOT_FINITE
+            if error < INFINITY and (tries == 2 or self.rejections % 16 == 0):
+                self.measure_noise()
+            length = fabs(self.h) * (self.shrink(error) if error < INFINITY else 0.25)
+        self.equations.normalize(self.y1)
+        self.steps += 1
+        length = fabs(self.h) * self.accept(error)
+        if tries:
+            self.proposal = smaller(length, fabs(self.h))
+        elif is_cut and length >= fabs(self.h):
+            self.proposal = larger(length, self.proposal)
+        else:
+            self.proposal = length
+        return FLYING
+
+    cdef void move_to(self, double t) noexcept nogil:
+        """Put the equations' point at a time within the last step."""
+        cdef double* states = self.equations.point + 2
+        if t == self.t1 or t == self.t0:
+            memcpy(states, self.y1 if t == self.t1 else self.y0, self.n * sizeof(double))
+        else:
+            self.interpolate(t, self.spare)
+            self.equations.normalize(self.spare)
+            memcpy(states, self.spare, self.n * sizeof(double))
+        self.equations.set_time(t)
+
+    cdef double first_step(self) noexcept nogil:
+        """Guess a step from the time in which a group of states changes by its own size."""
+        cdef int group, i, first = 0
+        cdef double size, rate, shortest = 0.05 * self.reach
+        for group in range(self.equations.groups):
+            size = rate = 0
+            for i in range(first, self.equations.group_ends[group]):
+                size += self.y0[i] * self.y0[i]
+                rate += self.f0[i] * self.f0[i]
+            if size > 0 and rate > 0:
+                shortest = smaller(shortest, sqrt(size / rate))
+            first = self.equations.group_ends[group]
+        return larger(0.02 * shortest, 1e-8 * self.reach)
+
+    cdef void weigh(self) noexcept nogil:
+        """Set each weight to one over the error allowed: the tolerance times the size of the state's group."""
+        cdef int group, i, last, first = 0
+        cdef double before, after, allowed
+        for group in range(self.equations.groups):
+            before, after, last = 0, 0, self.equations.group_ends[group]
+            for i in range(first, last):
+                before += self.y0[i] * self.y0[i]
+                after += self.y1[i] * self.y1[i]
+            if before + after < INFINITY:
+                before, after = sqrt(before), sqrt(after)
+            else:
+                before = after = 0
+                for i in range(first, last):
+                    before, after = larger(before, fabs(self.y0[i])), larger(after, fabs(self.y1[i]))
+            self.peaks[group] = larger(self.peaks[group], before)
+            allowed = self.tolerance * larger(larger(before, after), larger(FADED * self.peaks[group], LEAST_SIZE))
+            for i in range(first, last):
+                self.weights[i] = 1 / allowed
+            if self.is_noisy:
+                for i in range(first, last):
+                    self.weights[i] = 1 / larger(allowed, smaller(fabs(self.h) * self.noise[i], self.tolerance))
+            first = last
+
+    cdef void measure_noise(self) noexcept nogil:
+        """Find how far rounding alone moves each rate. A rate that is all rounding cannot meet a relative error."""
+        cdef double* states = self.equations.point + 2
+        cdef int trial, i
+        cdef unsigned int bits = 12345
+        memset(self.noise, 0, self.n * sizeof(double))
+        for trial in range(3):
+            for i in range(self.n):
+                bits = bits * 1664525U + 1013904223U
+                states[i] = self.y0[i] * (1 + (<int>(bits >> 29) - 3.5) * DBL_EPSILON)
+            self.equations.rates(self.t0 * (1 + (trial + 1) * DBL_EPSILON), self.spare)
+            for i in range(self.n):
+                self.noise[i] = larger(4 * fabs(self.spare[i] - self.f0[i]), self.noise[i])
+        self.is_noisy = False
+        for i in range(self.n):
+            self.is_noisy |= fabs(self.h) * self.noise[i] * self.weights[i] > 0.1
+
+    cdef bint is_nearly_right(self) noexcept nogil:
+        """Say whether the shortest step may pass: it has met a jump of a rate, and no singularity."""
+        cdef int i
+        for i in range(self.n):
+            if fabs(self.y1[i] - self.y0[i]) > 1e-7 * larger(1, 1 / (self.weights[i] * self.tolerance)):
+                return False
+        return True
+
+    cdef void forget(self) noexcept nogil:
+        """Drop what earlier steps have left."""
+
+    cdef double attempt(self) noexcept nogil:
+        """Set y1, and return its error as a part of that allowed."""
+        return INFINITY
+
+    cdef double shrink(self, double error) noexcept nogil:
+        """Return the factor for the step after a failed attempt."""
+        return 0.5
+
+    cdef double accept(self, double error) noexcept nogil:
+        """Keep the last attempt, and return the factor for the next step."""
+        return 1
+
+    cdef void interpolate(self, double t, double* out) noexcept nogil:
+        """Give the states at a time within the last step."""

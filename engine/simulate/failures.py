@@ -1,0 +1,133 @@
+"""The limits of a flight, and what the user is told when one fails."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from perilune.engine.simulate.blame import Finding, Suspect, switch_origin, trace
+from perilune.engine.simulate.program import Kernel, Program
+from perilune.models.errors import InputError, Place, Problem
+from perilune.models.graph.expr import Expr
+from perilune.models.graph.walk import evaluate, substitute
+from perilune.models.system import Phase, System
+
+MOST_STEPS = 50_000_000  # of a phase
+MOST_ROWS = 1_000_000
+
+
+class FlightError(Exception):
+    """Ends a flight. Its text names the phase, the time and the cause."""
+
+
+class Inquest:
+    """Explains the failures of one flight, from its values and the points at which its probes were taken."""
+
+    def __init__(self, system: System, values: np.ndarray) -> None:
+        self.system, self.values = system, values
+        self.ends: dict[Program, dict[str, np.ndarray]] = {}
+
+    def time(self, seconds: float) -> str:
+        unit = self.system.time_unit
+        return f"{seconds / unit.scale:.10g} {unit.name}".strip()
+
+    def error(self, phase: Phase, time: float, cause: str, cure: str = "", place: Place | None = None) -> FlightError:
+        when = f" at time {self.time(time)}" if math.isfinite(time) else ""
+        return FlightError(str(Problem(f"phase {phase.name} failed{when}: {cause}", cure, place or phase.place)))
+
+    def find(
+        self, program: Program, suspects: Iterable[Suspect], point: Sequence[float] | np.ndarray
+    ) -> Finding | None:
+        """Trace the first bad suspect, through the probes that it uses too."""
+        known = dict(zip(self.system.layout, self.values.tolist())) | dict(zip(program.inputs, point))
+        origins = [*program.phase.origins, *(o for phase in self.system.phases for o in phase.origins)]
+        finding = trace(suspects, known, origins)
+        for owner, ends in self.ends.items() if finding else ():
+            for probe in owner.phase.probes:
+                if finding and probe.symbol is finding.source and probe.kind in ends:
+                    known |= dict(zip(owner.inputs, ends[probe.kind]))
+                    name = f"{probe.text or 'a value'} at the {probe.kind} of {owner.phase.name}"
+                    if inner := trace([Suspect(name, probe.value)], known, origins):
+                        cause = f"{finding.cause.split(':')[0]}, because {inner.cause}"
+                        return Finding(cause, inner.place or finding.place, inner.source)
+        return finding
+
+    def not_finite(
+        self, program: Program, time: float, suspects: Iterable[Suspect], point: Sequence[float] | np.ndarray = ()
+    ) -> FlightError:
+        finding = self.find(program, suspects, point)
+        if finding is None:
+            cure = "the equations run away: check them, or take a shorter `step`"
+            return self.error(program.phase, time, "a state has grown beyond any number", cure)
+        return self.error(program.phase, time, finding.cause, "", finding.place)
+
+    def too_many_rows(self, phase: Phase, duration: float) -> InputError:
+        step = self.system.output_step or 1.0
+        cause = f"output_step = {self.time(step)} gives phase {phase.name} more than {MOST_ROWS:,} rows"
+        cure = f"make it at least {self.time(abs(duration) / MOST_ROWS)}, or leave it out"
+        return InputError(Problem(cause, cure, phase.place))
+
+    def check_sizes(self, phase: Phase, duration: float, periods: Sequence[float], is_recorded: bool) -> None:
+        """Refuse a phase of known length that is bound to pass a limit."""
+        if is_recorded and self.system.output_step and abs(duration) > MOST_ROWS * self.system.output_step:
+            raise self.too_many_rows(phase, duration)
+        steps = [("`step`", phase.method.step), *((f"`every` of {s.name}", p) for s, p in zip(phase.samplers, periods))]
+        for name, step in steps:
+            if step and abs(duration) > MOST_STEPS * abs(step):
+                cause = f"{name} is {self.time(step)}, which gives phase {phase.name} more than {MOST_STEPS:,} steps"
+                cure = f"make it at least {self.time(abs(duration) / MOST_STEPS)}"
+                raise InputError(Problem(cause, cure, phase.place))
+
+    def explain(self, program: Program, kernel: Kernel, status: str) -> Exception:
+        """Turn the status with which a kernel stopped into an error."""
+        phase, culprit = program.phase, kernel.propagator.culprit
+        whole = program.equations.failing_point()
+        known: dict[Expr, float] = dict(zip(self.system.layout, self.values.tolist())) | dict(zip(program.given, whole))
+        point = whole[: 2 + program.state_count] + evaluate(program.flown_controls.values(), known)
+        time = point[0]
+        if status == "too many rows":
+            return self.too_many_rows(phase, self.values[self.system.layout[phase.duration]])
+        if status == "guard":
+            return self.error(phase, time, phase.guards[culprit].message, "", phase.guards[culprit].place)
+        if status == "bad sample":
+            sampler = phase.samplers[culprit]
+            if sampler.law:
+                return self.error(phase, time, f"the law `{sampler.law}` returned NaN or infinity")
+            states = {state.symbol: state for state in phase.states}
+            updates = [(states[target], value) for target, value in sampler.updates]
+            suspects = [Suspect(f"the next value of {s.name}", value, s.place) for s, value in updates]
+            return self.not_finite(program, time, suspects, point)
+        if status == "not finite":
+            return self.not_finite(program, time, _suspects(phase), point)
+        if status == "chatter":
+            origins = [o._replace(values=tuple(substitute(o.values, program.flown_controls))) for o in phase.origins]
+            origin = switch_origin(program.switches[culprit], origins)
+            what = f'the condition in "{" ".join(origin.text.split())}"' if origin else "a condition"
+            cure = "smooth it (as with tanh), give it a dead band, or sample it with `next` and `every`"
+            return self.error(phase, time, f"{what} chatters: it switches without end", cure, origin and origin.place)
+        if status == "collapse":
+            cure = "look for a singularity there, such as a collision or a mass near 0, or for a `sign` that chatters"
+            cause = f"the step has collapsed to nothing{self._fastest(program, point)}"
+            return self.error(phase, time, cause, cure)
+        cause = f"it needs more than {MOST_STEPS:,} steps{self._fastest(program, point)}"
+        return self.error(phase, time, cause, "slow the fastest dynamics, loosen `tolerance`, or split the phase")
+
+    def _fastest(self, program: Program, point: Sequence[float]) -> str:
+        """Name the state that changes fastest for its size."""
+        known = dict(zip(self.system.layout, self.values.tolist())) | dict(zip(program.inputs, point))
+        sizes: dict[str, list[float]] = {}
+        for state, rate in zip(program.phase.states, evaluate([s.rate for s in program.phase.states], known)):
+            size = sizes.setdefault(state.group or state.name, [0.0, 1e-300])
+            size[:] = math.hypot(size[0], rate), math.hypot(size[1], known[state.symbol])
+        return f"; {max(sizes, key=lambda name: sizes[name][0] / sizes[name][1])} changes fastest" if sizes else ""
+
+
+def _suspects(phase: Phase) -> list[Suspect]:
+    """List what a flight evaluates as it goes."""
+    return [
+        *(Suspect(f"the guess of {c.name}", guess, c.place) for c in phase.controls for guess in c.guess),
+        *(Suspect(f"the rate of {state.name}", state.rate, state.place) for state in phase.states),
+        *(Suspect(p.text or f"a quantity's {p.kind}", p.value) for p in phase.probes if p.kind not in ("start", "end")),
+        *(Suspect(f'the constraint "{c.text}"', c.residual, c.place) for c in phase.constraints if c.where == "path"),
+        *(Suspect(f'the condition "{until.name}"', until.value, until.place) for until in [phase.until] if until),
+    ]

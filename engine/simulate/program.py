@@ -1,0 +1,203 @@
+"""A phase arranged and compiled for the kernels."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from perilune.engine.compile.native import compile_function
+from perilune.engine.kernel.equations import Equations
+from perilune.engine.kernel.lookout import Lookout
+from perilune.engine.kernel.propagator import Propagator
+from perilune.engine.kernel.runge_kutta import RungeKutta
+from perilune.engine.simulate import lobatto
+from perilune.engine.simulate.flight import Schedule
+from perilune.engine.simulate.formula import Formula
+from perilune.engine.simulate.laws import Law, adapt
+from perilune.engine.simulate.tableaus import TABLEAUS
+from perilune.models.graph import expr
+from perilune.models.graph.expr import INFINITY, ZERO, Expr, symbol
+from perilune.models.graph.walk import ordered, substitute
+from perilune.models.system import MINUS_INFINITY, PHASE_TIME, TIME, Constraint, Control, Method, Phase, State
+
+_SPAN = symbol("#span")  # the duration that a schedule or a list of guesses is spread over
+
+
+class Kernel(NamedTuple):
+    stepper: Any
+    lookout: Lookout
+    propagator: Propagator
+
+
+class Program:
+    """The kernels' point starts with `inputs`: the times, the states that move, the other states, the controls.
+
+    Each `integral` probe is one more state that moves.
+    """
+
+    def __init__(self, phase: Phase, layout: Mapping[Expr, int], laws: Mapping[str, Law], patience: int) -> None:
+        self.phase, self.layout, self.laws, self.patience = phase, layout, laws, patience
+        self.probes = {kind: [p for p in phase.probes if p.kind == kind] for kind in _PROBE_KINDS}
+        self.slots = {kind: [layout[p.symbol] for p in probes] for kind, probes in self.probes.items()}
+        groups: dict[object, list[State]] = {}
+        for state in phase.states:
+            groups.setdefault(state.group or state.symbol, []).append(state)
+        moving = [group for group in groups.values() if any(state.rate is not ZERO for state in group)]
+        self.groups = [(len(group), group[0].is_unit_length) for group in moving]
+        self.groups += [(1, False)] * len(self.probes["integral"])
+        rates = {state.symbol: state.rate for group in moving for state in group}
+        first_integral = 2 + len(rates)
+        rates |= {symbol(f"#integral{n}"): probe.value for n, probe in enumerate(self.probes["integral"])}
+        self.rates = list(rates.values())
+        states = [*rates, *(state.symbol for state in phase.states if state.symbol not in rates)]
+        self.inputs = [TIME, PHASE_TIME, *states, *(control.symbol for control in phase.controls)]
+        self.places = {item: place for place, item in enumerate(self.inputs)}
+        self.state_places = np.array([self.places[state.symbol] for state in phase.states], dtype=int)
+        self.integral_places = slice(first_integral, 2 + len(rates))
+        self.control_places = slice(2 + len(states), None)
+        self.state_count = len(states)
+        peaks = [p.value for p in self.probes["max"]] + [-p.value for p in self.probes["min"]]
+        peaks += [excess for c in phase.constraints if c.where == "path" for excess in excesses(c)]
+        self.peaks = {value: number for number, value in enumerate(dict.fromkeys(peaks))}
+
+        lasts = substitute([phase.lasts], {phase.start_time: phase.begins})
+        self.timing = self._formula((), [phase.begins, *lasts])
+        self.initial = self._formula((), [state.initial for state in phase.states])
+        self.periods = self._formula((), [sampler.period for sampler in phase.samplers])
+        self.guards = self._formula(self.inputs, [guard.condition for guard in phase.guards])
+        self.at_start = self._formula(self.inputs, [probe.value for probe in self.probes["start"]])
+        self.at_end = self._formula(self.inputs, [probe.value for probe in self.probes["end"]])
+        self.columns = self._formula(self.inputs, [column.value for column in phase.columns])
+        self.sides = self._formula(self.inputs, [x for c in phase.constraints for x in (c.residual, c.left, c.right)])
+        self._functions: list[Any] = []
+        self._kernels: dict[tuple[str, float, float | None], Kernel] = {}
+
+    def _formula(self, inputs: Sequence[Expr], outputs: Sequence[Expr]) -> Formula:
+        return Formula(inputs, outputs, self.layout, self.patience)
+
+    @cached_property
+    def flown_controls(self) -> dict[Expr, Expr]:
+        """Give each control as its scheduled value within its bounds, or else as its guess."""
+        return {c.symbol: _flown(c, *_control_inputs(n)) for n, c in enumerate(self.phase.controls)}
+
+    @cached_property
+    def given(self) -> list[Expr]:
+        """List the symbols of the kernels' whole point, the switches aside."""
+        pairs = [_control_inputs(n) for n in range(len(self.phase.controls))]
+        return [*self.inputs[: 2 + self.state_count], *(p[0] for p in pairs), *(p[1] for p in pairs), _SPAN]
+
+    @cached_property
+    def equations(self) -> Equations:
+        phase = self.phase
+        derivative = [*self.rates, *self.flown_controls]
+        watched = [*self.peaks, phase.until.value if phase.until else ZERO, *(i.value for i in phase.intervals)]
+        watched += [guard.condition for guard in phase.guards]
+        if phase.controls:
+            both = substitute(derivative + watched, self.flown_controls)
+            derivative, watched = both[: len(derivative)], both[len(derivative) :]
+        varying = set(self.given)
+        rate_switches = _switches(derivative, varying)
+        self.switches = rate_switches + _switches(watched, varying)
+        inputs = self.given + self.switches
+        self._functions = [compile_function(inputs, derivative, self.layout)]
+        watch = None
+        if self.switches or self.peaks or any(truth is not ZERO for truth in watched):
+            gaps = [switch.args[0] - switch.args[1] for switch in self.switches]
+            watch = compile_function(inputs, gaps + watched, self.layout, hot=bool(self.switches or self.peaks))
+            self._functions.append(watch)
+        is_strict = [switch.op == "less" for switch in self.switches]
+        sizes = (self.state_count, len(phase.controls), self.groups, is_strict, len(rate_switches))
+        return Equations(self._functions[0], watch, *sizes)
+
+    @cached_property
+    def _samplers(self) -> list[tuple[Any, list[int], int, Callable[[list[float]], list[float]] | None]]:
+        samplers = []
+        for sampler in self.phase.samplers:
+            outputs = [i.value for i in sampler.inputs] if sampler.law else [value for _, value in sampler.updates]
+            function = compile_function(self.inputs, outputs, self.layout, hot=False)
+            law = adapt(sampler, self.phase, self.laws) if sampler.law else None
+            samplers.append((function, [self.places[state] for state, _ in sampler.updates], sampler.first_passes, law))
+        return samplers
+
+    def kernel(self, method: Method) -> Kernel:
+        key = (method.integrator, method.tolerance, method.step)
+        if key not in self._kernels:
+            stepper = _stepper(self.equations, method)
+            lookout = Lookout(stepper, len(self.peaks))
+            propagator = Propagator(lookout, self._samplers, len(self.phase.intervals))
+            self._kernels[key] = Kernel(stepper, lookout, propagator)
+        return self._kernels[key]
+
+    def prepare(self, values: np.ndarray, span: float, schedule: Schedule | None) -> Equations:
+        """Give the compiled code the statics and the schedule."""
+        equations = self.equations
+        start_time = values[self.layout[self.phase.start_time]]
+        self.bind(values)
+        if schedule is None:
+            equations.follow(start_time, span)
+        else:
+            count = schedule.controls.shape[1]
+            series = lobatto.spectrum(count) @ schedule.controls if count > 1 else schedule.controls
+            equations.follow(start_time, span, np.asarray(schedule.edges, float), series)
+        return equations
+
+    def bind(self, values: np.ndarray) -> None:
+        for function in self._functions:
+            function.bind(values)
+        for sampler in self._samplers:
+            sampler[0].bind(values)
+
+    def arranged(self, states: Sequence[float] | np.ndarray, integrals: float = 0.0) -> np.ndarray:
+        """Put the phase's states, which run along the last axis, in the kernels' order."""
+        result = np.full((*np.shape(states)[:-1], self.state_count), integrals)
+        result[..., self.state_places - 2] = states
+        return result
+
+
+_PROBE_KINDS = ("start", "end", "max", "min", "integral")
+
+
+def excesses(constraint: Constraint) -> tuple[Expr, ...]:
+    """Return what must not rise above 0."""
+    residual = constraint.residual
+    return {"<=": (residual,), ">=": (-residual,), "==": (residual, -residual)}[constraint.relation]
+
+
+def _stepper(equations: Equations, method: Method) -> Any:
+    tolerance, step = max(method.tolerance, 1e-16), abs(method.step or 0.0)
+    if method.integrator == "adams":
+        from perilune.engine.kernel.adams import Adams
+
+        return Adams(equations, tolerance, step)
+    return RungeKutta(equations, TABLEAUS[method.integrator], tolerance, step)
+
+
+def _switches(outputs: Iterable[Expr], varying: set[Expr]) -> list[Expr]:
+    """List the switches that can change in flight and are not yet in `varying`, which gains all that can change."""
+    found = []
+    for item in ordered(outputs, varying):
+        if not varying.isdisjoint(item.args):
+            varying.add(item)
+            if item.op == "less" or item.op == "less_equal":
+                found.append(item)
+    return found
+
+
+def _control_inputs(number: int) -> tuple[Expr, Expr]:
+    return symbol(f"#control{number}"), symbol(f"#is_scheduled{number}")
+
+
+def _flown(control: Control, value: Expr, is_scheduled: Expr) -> Expr:
+    if control.lower is not MINUS_INFINITY:
+        value = expr.maximum(value, control.lower)
+    if control.upper is not INFINITY:
+        value = expr.minimum(value, control.upper)
+    points = control.guess or (ZERO,)
+    guess = points[0]
+    if len(points) > 1:
+        place = expr.select(is_scheduled, ZERO, PHASE_TIME * expr.reciprocal0(_SPAN) * (len(points) - 1))
+        for n in range(len(points) - 1):
+            line = points[n] + (points[n + 1] - points[n]) * (place - n)
+            guess = expr.select(expr.less(place, n), guess, line) if n else line
+    return expr.select(is_scheduled, value, guess)

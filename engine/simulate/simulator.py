@@ -1,0 +1,171 @@
+"""Flies a mission, phase after phase."""
+
+import math
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+
+import numpy as np
+
+from perilune.engine.simulate.blame import Suspect
+from perilune.engine.simulate.failures import MOST_STEPS, FlightError, Inquest
+from perilune.engine.simulate.flight import Flight, Outcome, Plan, Schedule, Track
+from perilune.engine.simulate.formula import Formula
+from perilune.engine.simulate.laws import Law, LawError
+from perilune.engine.simulate.leg import Leg
+from perilune.engine.simulate.program import Program
+from perilune.engine.simulate.tableaus import TABLEAUS
+from perilune.models.errors import InputError, Problem
+from perilune.models.system import SEED, EndGuess, Method, Phase, System
+
+_DECK = Plan()
+_PATIENCE = 6  # evaluations in Python that cost about as much as one compilation
+_MOST_GUESS_STEPS = 200_000
+_MOST_SEGMENT_STEPS = 2000
+
+
+class Simulator:
+    """Compiles each phase when it is first flown, and keeps the code. One thread at a time may use it.
+
+    With `repeatable`, a plan gives the same bits whatever was flown before.
+    """
+
+    def __init__(
+        self, system: System, laws: Mapping[str, Law] = MappingProxyType({}), *, repeatable: bool = False
+    ) -> None:
+        self.system, self.laws = system, laws
+        self._patience = 0 if repeatable else _PATIENCE
+        self._programs: dict[int, Program] = {}
+        layout = system.layout
+        frees = [*system.frees, *(f for p in system.phases if isinstance(p.guess, EndGuess) for f in p.guess.frees)]
+        self._parameters = {parameter.address: layout[parameter.symbol] for parameter in system.parameters}
+        self._frees = {free.address: layout[free.symbol] for free in frees}
+        self._free_slots = [layout[free.symbol] for free in frees]
+        self._guesses = Formula((), [free.guess for free in frees], layout, self._patience)
+        self._outputs = [*system.reports, *([system.objective] if system.objective else [])]
+        self._results = Formula((), [output.value for output in self._outputs], layout, self._patience)
+        self._blank = np.full(len(layout), math.nan)
+        self._blank[[layout[p.symbol] for p in system.parameters]] = [p.value for p in system.parameters]
+
+    def program(self, index: int) -> Program:
+        if index not in self._programs:
+            self._programs[index] = Program(self.system.phases[index], self.system.layout, self.laws, self._patience)
+        return self._programs[index]
+
+    def values(self, plan: Plan = _DECK) -> np.ndarray:
+        """Return the statics before a flight: the seed, the parameters and the free values. The rest are NaN."""
+        values = self._blank.copy()
+        values[self.system.layout[SEED]] = self.system.seed if plan.seed is None else plan.seed
+        for address, value in plan.values.items():
+            if address in self._parameters:
+                values[self._parameters[address]] = value
+            elif address not in self._frees:
+                raise InputError(Problem(f"`{address}` is neither a parameter nor a free value of this mission"))
+        if self._frees:
+            if not all(address in plan.values for address in self._frees):
+                values[self._free_slots] = self._guesses(values)
+            for address in self._frees.keys() & plan.values.keys():
+                values[self._frees[address]] = plan.values[address]
+        return values
+
+    def fly(self, plan: Plan = _DECK, *, record: bool = True) -> Flight:
+        """Fly the mission. A failure is told in the result; only a request beyond the limits raises InputError."""
+        inquest = Inquest(self.system, self.values(plan))
+        legs: list[Leg] = []
+        outcomes: list[Outcome] = []
+        results: list[float] = []
+        failure, is_interrupted = "", False
+        try:
+            for index in range(len(self.system.phases)):
+                legs.append(Leg(self.program(index), plan, inquest, record))
+                legs[-1].fly()
+            outcomes = [outcome for leg in legs for outcome in leg.outcomes()]
+            results = self._checked_results(inquest, legs)
+        except FlightError as error:
+            failure = str(error)
+        except KeyboardInterrupt:
+            failure, is_interrupted = f"interrupted in phase {legs[-1].phase.name}" if legs else "interrupted", True
+        tracks = [leg.track() for leg in legs if leg.has_begun] if record else []
+        tracks = [track for track in tracks if len(track.time)]
+        objective = results[-1] if results and self.system.objective else None
+        reports = {report.name: value for report, value in zip(self.system.reports, results)}
+        warnings = () if failure else self._warnings(inquest, tracks)
+        return Flight(
+            inquest.values, tuple(tracks), objective, reports, tuple(outcomes), failure, is_interrupted, warnings
+        )
+
+    def _checked_results(self, inquest: Inquest, legs: Sequence[Leg]) -> list[float]:
+        results = self._results(inquest.values)
+        if not all(map(math.isfinite, results)):
+            names = [*(f"the report {report.name}" for report in self.system.reports), "the objective"]
+            suspects = [Suspect(name, output.value, output.place) for name, output in zip(names, self._outputs)]
+            raise inquest.not_finite(legs[-1].program, legs[-1].start_time + legs[-1].duration, suspects)
+        return results
+
+    def _warnings(self, inquest: Inquest, tracks: Sequence[Track]) -> tuple[str, ...]:
+        warnings = [
+            f"phase {phase.name}: {phase.method.integrator} has no `step`, so it took 1000 steps of unknown error"
+            for phase in self.system.phases
+            if not phase.method.step and _is_fixed(phase.method)
+        ]
+        for phase, track in zip(self.system.phases, tracks):
+            is_finite = np.isfinite(track.columns)
+            for column in np.flatnonzero(~is_finite.all(axis=0)):
+                times = track.time[~is_finite[:, column]]
+                warnings.append(
+                    f"phase {phase.name}: {phase.columns[column].name} has no finite value in {len(times)} of the "
+                    f"history's rows, the first at time {inquest.time(times[0])}"
+                )
+        return tuple(warnings)
+
+    def sample(
+        self,
+        index: int,
+        values: np.ndarray,
+        states: np.ndarray,
+        fractions: np.ndarray,
+        schedule: Schedule | None = None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Fly a phase from `states` at its first fraction, and return its states and controls at each.
+
+        The fractions rise or fall. `until` and guards are ignored, and the rows after a failure are NaN.
+        """
+        program = self.program(index)
+        phase, kernel = program.phase, program.kernel(program.phase.method)
+        duration = values[self.system.layout[phase.duration]]
+        times = np.asarray(fractions, float) * duration
+        rows = np.full((len(times), len(program.inputs)), math.nan)
+        periods = program.periods(values)
+        if len(times) and _can_fly(duration, periods):
+            program.prepare(values, duration, schedule).place(times[0], program.arranged(states))
+            most_steps = MOST_STEPS if phase.method.step or periods else _MOST_GUESS_STEPS
+            try:
+                kernel.propagator.fly(times[-1], periods, most_steps, bare=True, times=times)
+            except LawError:
+                pass
+            flown = kernel.propagator.rows.take()
+            rows[: len(flown)] = flown
+        return rows[:, program.state_places], rows[:, program.control_places]
+
+    def sample_segments(self, index: int, values: np.ndarray, schedule: Schedule, points: np.ndarray) -> np.ndarray:
+        """Fly each segment of a schedule on its own, accurately, from the states at its first node.
+
+        Returns the states (segments, points, states) at the rising `points` in (0, 1] of each; NaN if it failed.
+        """
+        program = self.program(index)
+        phase: Phase = program.phase
+        kernel = program.kernel(Method(tolerance=min(phase.method.tolerance, 1e-12)))
+        duration, periods = values[self.system.layout[phase.duration]], program.periods(values)
+        if schedule.states is None or not _can_fly(duration, periods):
+            return np.full((len(schedule.edges) - 1, len(points), len(phase.states)), math.nan)
+        program.prepare(values, duration, schedule)
+        starts, points = program.arranged(schedule.states[:, 0]), np.ascontiguousarray(points, float)
+        rows = kernel.propagator.fly_segments(starts, points, periods, _MOST_SEGMENT_STEPS)
+        return rows[..., program.state_places]
+
+
+def _is_fixed(method: Method) -> bool:
+    return method.integrator in TABLEAUS and not len(TABLEAUS[method.integrator].errors)
+
+
+def _can_fly(duration: float, periods: Sequence[float]) -> bool:
+    return math.isfinite(duration) and all(0 < period < math.inf for period in periods)
