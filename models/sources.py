@@ -39,9 +39,20 @@ class TableFile(NamedTuple):
     names: tuple[str, ...]
 
 
+class GravityField(NamedTuple):
+    mu: float
+    radius: float  # the one that the coefficients refer to
+    j2: float
+    pull: Primitive  # from a body-fixed point to the acceleration there, without the point mass
+    warnings: tuple[str, ...]
+
+
 class Sources(Protocol):
     def ephemeris(self, path: Path | None, epoch: Epoch) -> Ephemeris:
         """Open an SPK file, or DE421."""
+
+    def gravity_field(self, source: Path | str, degree: int | None, order: int | None) -> GravityField:
+        """Read a file, or a model by name, up to a degree and order. None takes all that it has."""
 
     def fitted(
         self, name: str, function: Callable[[np.ndarray], np.ndarray], *, size: int, interval: float, terms: int

@@ -11,6 +11,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+from perilune.engine.data.locations import reading
 from perilune.models.decoding import decode, plain
 from perilune.models.errors import InputError, Place, Problem
 from perilune.models.sources import TableFile
@@ -66,15 +67,8 @@ def read_table(path: Path, column: str | None = None) -> TableFile:
 
 
 def _lines(path: Path) -> list[Place]:
-    if not path.is_file():
-        raise InputError(Problem(f"there is no table file {path}", "A relative path counts from the deck."))
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(Problem(f"cannot read the table {path}: {error.strerror}")) from None
-    if len(content) > MAX_BYTES:
-        raise InputError(Problem(f"the table {path} is larger than {MAX_BYTES // 10**6} MB", "Thin out its rows."))
+    with reading(path, "table file", MAX_BYTES):
+        content = path.read_bytes()
     name = str(path)
     lines = plain(decode(content, name)).split("\n")
     return [Place(name, n, 0, line) for n, line in enumerate(lines, 1) if line.strip()]
@@ -116,7 +110,7 @@ def _split(place: Place, delimiter: str) -> _Row:
 
 
 def _delimiter(lines: list[Place]) -> str:
-    """Pick the delimiter that makes numbers of the most rows. On a tie a comma is the last choice: it may be decimal."""
+    """Pick the delimiter that makes numbers of the most rows. A comma loses a tie: it may be decimal."""
     sample = lines[:100] + lines[-100:]
     counts = {delimiter: sum(_is_data(_split(place, delimiter)) for place in sample) for delimiter in _DELIMITERS}
     best = max(counts, key=counts.__getitem__)

@@ -70,7 +70,7 @@ def _polynomials(x: np.ndarray, values: np.ndarray, interpolation: str) -> np.nd
 
 
 def _spline_slopes(x: np.ndarray, chords: np.ndarray) -> np.ndarray:
-    """Return the slopes of the not-a-knot spline, from those of its chords (de Boor, A Practical Guide to Splines, IV)."""
+    """Return the not-a-knot spline's slopes from its chords' (de Boor, A Practical Guide to Splines, IV)."""
     h = np.diff(x)
     if len(x) <= 3:  # a line or a parabola
         bend = (chords[-1] - chords[0]) / (x[-1] - x[0])

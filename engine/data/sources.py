@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
     from perilune.models.epochs import Epoch
     from perilune.models.graph.primitive import Primitive
-    from perilune.models.sources import Ephemeris, TableFile
+    from perilune.models.sources import Ephemeris, GravityField, TableFile
 
 
 class FileSources:
@@ -28,6 +28,11 @@ class FileSources:
         if (path, epoch) not in self._ephemerides:
             self._ephemerides[path, epoch] = SpkFile(path, epoch)
         return self._ephemerides[path, epoch]
+
+    def gravity_field(self, source: Path | str, degree: int | None, order: int | None) -> GravityField:
+        from perilune.engine.data.gravity_file import read_field
+
+        return read_field(source, degree, order)
 
     def fitted(
         self, name: str, function: Callable[[np.ndarray], np.ndarray], *, size: int, interval: float, terms: int

@@ -6,7 +6,6 @@ nothing is extrapolated. Source: NAIF's SPK and DAF Required Reading.
 
 import struct
 from collections.abc import Iterator
-from importlib.util import find_spec
 from itertools import islice
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
@@ -14,6 +13,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 from jplephem.daf import DAF
 
+from perilune.engine.data.locations import packaged_file, reading
 from perilune.engine.kernel import chebyshev
 from perilune.models.bodies import Body
 from perilune.models.epochs import Epoch, dates, since_j2000
@@ -38,12 +38,6 @@ class _Segment(NamedTuple):
     last_word: int
 
 
-def packaged_file(package: str, name: str) -> Path | None:
-    """Return the path of a file in a data package's `data` folder, without importing the package."""
-    spec = find_spec(package)
-    return Path(spec.origin).parent / "data" / name if spec and spec.origin else None
-
-
 class SpkFile:
     """An SPK file, on the clock of a mission that starts at `epoch`."""
 
@@ -53,17 +47,13 @@ class SpkFile:
             cure = "Install the package skyfield-data, or name an SPK file in `environment { ephemeris }`."
             raise InputError(Problem("the default ephemeris, DE421, is not installed", cure))
         self.path, self.epoch, self._offset = path, epoch, since_j2000(epoch)
-        if not path.is_file():
-            raise InputError(Problem(f"there is no ephemeris file {path}", "A relative path counts from the deck."))
-        try:
-            with path.open("rb") as file:
+        with reading(path, "ephemeris file"), path.open("rb") as file:
+            try:
                 self._words, segments = self._read(file, path.stat().st_size)
-        except PermissionError as error:
-            raise InputError(Problem(f"cannot read the ephemeris {path}: {error.strerror}")) from None
-        except ValueError as error:
-            raise self._damaged(str(error)) from None
-        except (OSError, OverflowError, struct.error):
-            raise self._damaged("it is cut off, or its records point outside it") from None
+            except ValueError as error:
+                raise self._damaged(str(error)) from None
+            except (OSError, OverflowError, struct.error):
+                raise self._damaged("it is cut off, or its records point outside it") from None
         self._segments: dict[int, list[_Segment]] = {}
         for segment in reversed(segments):
             self._segments.setdefault(segment.target, []).append(segment)

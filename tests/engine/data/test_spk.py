@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from perilune.engine.data.spk import SpkFile, packaged_file
+from perilune.engine.data.locations import packaged_file
+from perilune.engine.data.spk import SpkFile
 from perilune.models import epochs
 from perilune.models.bodies import BUILT_IN, Body
 from perilune.models.errors import InputError
