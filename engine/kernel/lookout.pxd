@@ -9,13 +9,15 @@ cdef class Lookout(Memory):
     cdef Equations equations
     cdef Stepper stepper
     cdef int switches, peaks, count, outputs
-    cdef double t, near, width
+    cdef double t, near, far, width
     cdef bint has_crossed, is_at_start
     cdef double* last
     cdef double* slopes
     cdef double* bends
+    cdef double* twists
     cdef double* now
     cdef double* trial
+    cdef double* moves
     cdef double* noise
     cdef double* is_armed
     cdef double* best

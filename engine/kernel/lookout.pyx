@@ -1,9 +1,9 @@
 """Finds, within each step, the first change of a switch and the peaks of the quantities whose maxima are wanted.
 
 The lookout walks along the dense output with a stride of its own. The parabola through its last three points predicts
-the next, and the miss bounds how far a watched value can stray in between. It halves its stride until that bound rules
-out a hidden crossing or a new peak. So a value far from its threshold costs one look a step, while two crossings in one
-step are found however close they lie, and however long the steps that the states allow.
+the next, and the larger of the last two misses bounds how far a watched value can stray in between. It halves its
+stride until that bound rules out a hidden crossing or a new peak. So a value far from its threshold costs one look a
+step, while two crossings in one step are found however close they lie, and however long the steps that the states allow.
 """
 
 cimport cython
@@ -38,12 +38,12 @@ cdef class Lookout(Memory):
         self.outputs = self.equations.watch.outputs
         if not 0 <= peaks <= self.outputs - self.equations.switches:
             raise ValueError("the peaks do not match what is watched")
-        self.last = self.reserve(8 * self.outputs + peaks * self.equations.width)
-        self.slopes, self.bends = self.last + self.outputs, self.last + 2 * self.outputs
-        self.now = self.last + 3 * self.outputs
-        self.trial, self.noise = self.last + 4 * self.outputs, self.last + 5 * self.outputs
-        self.is_armed, self.best = self.last + 6 * self.outputs, self.last + 7 * self.outputs
-        self.best_points = self.last + 8 * self.outputs
+        cdef int n = self.outputs
+        self.last, self.now, self.trial, self.moves = self.reserve(n), self.reserve(n), self.reserve(n), self.reserve(n)
+        self.slopes = self.reserve(3 * n)  # divided differences at the last point: the first, second and third
+        self.bends, self.twists = self.slopes + n, self.slopes + 2 * n
+        self.noise, self.is_armed, self.best = self.reserve(n), self.reserve(n), self.reserve(peaks)
+        self.best_points = self.reserve(peaks * self.equations.width)
 
     def peak(self, int index):
         """Return a value's maximum, and the times, states and controls there."""
@@ -58,7 +58,7 @@ cdef class Lookout(Memory):
         self.switches = self.equations.rate_switches if is_bare else self.equations.switches
         self.count = self.switches if is_bare else self.switches + self.peaks
         self.t, self.width, self.has_crossed = t, 0, False
-        memset(self.slopes, 0, 2 * self.outputs * sizeof(double))
+        memset(self.slopes, 0, 3 * self.outputs * sizeof(double))
         memset(self.noise, 0, self.outputs * sizeof(double))
         for i in range(self.peaks):
             self.best[i] = -INFINITY
@@ -91,7 +91,7 @@ cdef class Lookout(Memory):
         """Find how far rounding of the time and the states at the equations' point can move each value."""
         cdef double* point = self.equations.point
         cdef int group, i, j, first = 0, last = 2
-        cdef double size, kept
+        cdef double size, kept, nudge, move
         memset(self.noise, 0, self.outputs * sizeof(double))
         for group in range(self.equations.groups + 1):
             size = 0
@@ -99,12 +99,15 @@ cdef class Lookout(Memory):
                 size += point[i] * point[i]
             for i in range(first, last):
                 kept = point[i]
-                point[i] += NUDGE * sqrt(size) if group else 0.01 * NUDGE * kept
+                nudge = NUDGE * sqrt(size) if group else 0.02 * NUDGE * kept
+                point[i] = kept + nudge
+                self.equations.look(self.moves)
+                point[i] = kept - nudge
                 self.equations.look(self.trial)
                 point[i] = kept
-                for j in range(self.count):
-                    if isfinite(self.trial[j] - values[j]):
-                        self.noise[j] += fabs(self.trial[j] - values[j])
+                for j in range(self.count):  # the lesser side, since a jump is not noise
+                    move = smaller(fabs(self.moves[j] - values[j]), fabs(self.trial[j] - values[j]))
+                    self.noise[j] += move if isfinite(move) else 0
             first, last = last, 2 + self.equations.group_ends[group]
 
     cdef bint has_changed(self, int switch, const double* values) noexcept nogil:
@@ -113,24 +116,30 @@ cdef class Lookout(Memory):
     cdef bint is_resolved(self, double width) noexcept nogil:
         """Say whether nothing can hide between the last point and the one just looked at."""
         cdef int i
-        cdef double first, last, bend, miss, sag, sign, top
+        cdef double first, last, bend, miss, expected, noise, kink, sag, sign, top
         for i in range(self.count):
             first, last = self.last[i], self.now[i]
             bend = ((last - first) / width - self.slopes[i]) / (width + self.near)
             miss = fabs(bend - self.bends[i]) * width * (width + self.near)
+            expected = fabs(self.twists[i]) * width * (width + self.near) * (width + self.near + self.far)
             if not isfinite(miss):
                 continue
-            miss, sag = larger(miss - self.noise[i], 0), bend * width * width
+            # The noise may have been measured far from a switch's threshold, where it is larger.
+            noise = self.noise[i] if i >= self.switches or fabs(first) + fabs(last) < 100 * self.noise[i] else 0
+            kink = 2 * larger(miss - 4 * noise, 0)  # how far a corner just before the point could reach
+            miss, sag = larger(larger(miss, expected) - noise, 0), bend * width * width
             if i >= self.switches:
                 top = larger(self.best[i - self.switches], last)
-                if -lowest(-first, -last, 4 * miss - sag) > top + self.noise[i] + 1e-13 * fabs(top):
+                last += kink if kink > 8 * expected else 0
+                if -lowest(-first, -last, 4 * miss - sag) > top + noise + 1e-13 * fabs(top):
                     return False
             elif self.has_changed(i, self.now):
-                if fabs(sag) + 4 * miss > fabs(last - first) + self.noise[i]:
+                if fabs(sag) + 4 * miss > fabs(last - first) + noise:
                     return False
             else:
                 sign = -1 if self.equations.held[i] else 1
-                if lowest(larger(sign * first, 0), sign * last, sign * sag + 4 * miss) < -self.noise[i]:
+                sag = sign * sag + 4 * miss + 1e-12 * fabs(sag)
+                if lowest(larger(sign * first, 0), sign * last - kink, sag) < -noise:
                     return False
         return True
 
@@ -172,16 +181,17 @@ cdef class Lookout(Memory):
 
     cdef void pass_point(self, double t, bint is_chosen) noexcept nogil:
         cdef int i
-        cdef double slope, width = fabs(t - self.t)
+        cdef double slope, bend, width = fabs(t - self.t)
         if is_chosen or width > 1e-3 * self.near:  # a sliver at a step's end would give slopes of pure rounding
             for i in range(self.count):
                 slope = (self.now[i] - self.last[i]) / width
-                self.bends[i] = (slope - self.slopes[i]) / (width + self.near)
-                self.slopes[i] = slope
-                if not isfinite(self.bends[i]):
-                    self.slopes[i] = self.bends[i] = 0
+                bend = (slope - self.slopes[i]) / (width + self.near)
+                self.twists[i] = (bend - self.bends[i]) / (width + self.near + self.far)
+                self.slopes[i], self.bends[i] = slope, bend
+                if not isfinite(self.twists[i]):
+                    self.slopes[i] = self.bends[i] = self.twists[i] = 0
             self.width = 3 * width if is_chosen else larger(3 * width, smaller(self.width, 3 * self.near))
-            self.near = width
+            self.near, self.far = width, self.near
         self.t = t
         memcpy(self.last, self.now, self.outputs * sizeof(double))
 
@@ -189,7 +199,7 @@ cdef class Lookout(Memory):
         """Walk to the end of the last step or to the first change of a switch, and leave the point there."""
         cdef double t, width, end = self.stepper.t1, direction = self.stepper.direction
         cdef double least = 16 * DBL_EPSILON * larger(fabs(end), fabs(self.stepper.h))
-        cdef long long first_look = self.looks, next_measure = self.looks + 24
+        cdef long long first_look = self.looks, next_measure = self.looks + 32
         cdef bint is_chosen, is_refined = False
         cdef int i
         self.has_crossed = False
@@ -200,7 +210,7 @@ cdef class Lookout(Memory):
                 self.equations.look(self.last)
             return FLYING
         if self.width == 0:
-            self.near = self.width = fabs(self.stepper.h) / 16
+            self.near = self.far = self.width = 1e-6 * fabs(self.stepper.h)
         while self.t != end:
             width = larger(self.width, least)
             is_chosen = width * 1.01 < fabs(end - self.t)
@@ -212,7 +222,7 @@ cdef class Lookout(Memory):
                     self.equations.blame()
                     return TOO_MANY_STEPS
                 self.measure_noise(self.now)
-                next_measure = self.looks + 64 + self.equations.moving
+                next_measure = self.looks + 64 + 4 * self.equations.moving
             if width > 2 * least and not self.is_resolved(width):
                 self.width, is_refined = 0.5 * width, True
                 continue

@@ -7,7 +7,7 @@ from perilune.engine.kernel.equations cimport larger, smaller
 from perilune.engine.kernel.stepper cimport Stepper
 
 cdef enum Estimate:
-    NONE, EMBEDDED, TWO_ORDERS, FEHLBERG  # the number of rows in a tableau's `errors`
+    NONE, EMBEDDED, TWO_ORDERS, FEHLBERG = 5  # the number of rows in a tableau's `errors`
 
 cdef enum:
     MOST_STAGES = 16
@@ -43,7 +43,7 @@ cdef class RungeKutta(Stepper):
     cdef bint needs_f1, has_dense
     cdef double last_error, last_h
     cdef Row rows[MOST_STAGES]  # those of `a`, then `b`, then the extra stages
-    cdef Row errors[3]
+    cdef Row errors[5]
     cdef Row dense[4]
     cdef double* k[MOST_STAGES]
     cdef double* zeros
@@ -97,7 +97,7 @@ cdef class RungeKutta(Stepper):
         self.last_h = 0
 
     cdef double attempt(self) noexcept nogil:
-        cdef double high, low, sixth
+        cdef double high, low, upper, ratio
         self.has_dense = False
         self.evaluate_stages(1, self.stages, self.h)
         combine(&self.rows[self.stages], self.y0, self.h, self.y1, self.n)
@@ -111,8 +111,10 @@ cdef class RungeKutta(Stepper):
             return high / sqrt(high + 0.01 * self.squared_error(1))
         if self.estimate == FEHLBERG:
             # The seven-point Newton-Cotes rule errs by 3/2800 of the eighth difference, which is extrapolated.
-            sixth, low = self.squared_error(1), self.squared_error(2)
-            high = larger(sixth * (3.0 / 2800) ** 2 * (sixth / low if low > sixth else 1), high)
+            # Differences go in pairs, since any one may vanish by chance (Berntsen and Espelid, 1991).
+            upper, low = self.squared_error(1) + self.squared_error(2), self.squared_error(3) + self.squared_error(4)
+            ratio = upper / low if low > upper else 1
+            high = larger((3.0 / 2800) ** 2 * upper * ratio * sqrt(ratio), high)
         return sqrt(high)
 
     cdef double shrink(self, double error) noexcept nogil:

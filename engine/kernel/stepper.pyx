@@ -162,7 +162,8 @@ cdef class Stepper(Memory):
         cdef double* states = self.equations.point + 2
         cdef int trial, i
         cdef unsigned int bits = 12345
-        memset(self.noise, 0, self.n * sizeof(double))
+        for i in range(self.n):
+            self.noise[i] *= 0.5
         for trial in range(3):
             for i in range(self.n):
                 bits = bits * 1664525U + 1013904223U

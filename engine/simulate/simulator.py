@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from types import MappingProxyType
 
 import numpy as np
@@ -138,10 +139,8 @@ class Simulator:
         if len(times) and _can_fly(duration, periods):
             program.prepare(values, duration, schedule).place(times[0], program.arranged(states))
             most_steps = MOST_STEPS if phase.method.step or periods else _MOST_GUESS_STEPS
-            try:
+            with suppress(LawError):
                 kernel.propagator.fly(times[-1], periods, most_steps, bare=True, times=times)
-            except LawError:
-                pass
             flown = kernel.propagator.rows.take()
             rows[: len(flown)] = flown
         return rows[:, program.state_places], rows[:, program.control_places]

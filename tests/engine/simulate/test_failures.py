@@ -1,0 +1,114 @@
+import math
+import signal
+
+import pytest
+
+from perilune.engine.simulate import leg
+from perilune.models.errors import InputError, Place
+from perilune.models.graph import expr as e
+from perilune.models.system import TIME, Guard, Origin, Sampler
+
+x, y = e.symbol("x"), e.symbol("y")
+LINE = Place("test.deck", 7, 3)
+
+
+@pytest.mark.parametrize(("integrator", "step"), [("dop853", None), ("rk4", 0.3)])
+def test_a_nan_is_blamed_on_the_decks_own_text(build, integrator, step):
+    harmless, root = e.log(-1 - TIME), e.sqrt(2 - TIME)
+    origins = (Origin("log(-1 - time)", build.place, (harmless,)), Origin("sqrt(2 - time)", LINE, (root,)))
+    states = [build.state("x", 0, e.select(e.positive(-1 - x), harmless, 0) + 2 * root)]
+    flight = build.fly(states, 5, origins=origins, method={"integrator": integrator, "step": step})
+    assert flight.failure.startswith("test.deck:7:3: phase flight failed at time 2 s: the rate of x is not a number")
+    assert '"sqrt(2 - time)" takes the square root of -' in flight.failure
+    assert not flight.reports
+    assert flight.tracks[0].time[-1] == pytest.approx(2)
+
+
+def test_a_nan_in_a_report_is_traced_through_its_probe(build):
+    failure = build.fly([build.state("x", -4, 0)], 1, probes={"size": ("end", e.log(x))}).failure
+    assert "the report size is not a number" in failure
+    assert "takes the logarithm of -4" in failure
+
+
+@pytest.mark.parametrize(
+    ("keywords", "told"),
+    [
+        ({"probes": {"top": ("max", e.sqrt(x))}}, "top is not a number"),
+        ({"until": e.less(5, e.sqrt(x))}, 'the condition "condition" is not a number'),
+        ({"samplers": (Sampler("y", e.ONE, ((y, e.sqrt(x)),)),)}, "at time 2 s: the next value of y is not a number"),
+    ],
+)
+def test_a_nan_in_what_is_watched_or_sampled_fails(build, keywords, told):
+    assert told in build.fly([build.state("x", 1.5, -1), build.state("y", 0, 0)], 4, **keywords).failure
+
+
+def test_a_column_with_no_value_warns(build):
+    flight = build.fly([build.state("x", 1, -1)], 3, columns=(build.output(e.sqrt(x + 0.001), "root"),))
+    assert "root has no finite value in 200 of the history's rows, the first at time 1.01 s" in flight.warnings[0]
+
+
+@pytest.mark.parametrize("integrator", ["dopri5", "rkf78", "dop853", "adams"])
+def test_a_collision_collapses_the_step(build, integrator):
+    fall = math.pi / 2 * math.sqrt(7000**3 / (2 * build.mu))
+    failure = build.fly(build.orbit(7000, 0), 2000, method={"integrator": integrator}).failure
+    assert f"at time {fall:.3f}"[:-1] in failure
+    assert "the step has collapsed" in failure
+
+
+def test_a_runaway_stops(build):
+    assert "at time 1 s: the step has collapsed" in build.fly([build.state("x", 1, x * x)], 2).failure
+    assert "failed" in build.fly([build.state("x", 1, -9 * x)], 1000, method={"integrator": "euler", "step": 1}).failure
+
+
+def test_a_sliding_switch_is_named(build):
+    rate = e.select(e.less(0, x), -1, 1)
+    failure = build.fly([build.state("x", 1, rate)], 9, origins=(Origin("if(x > 0, -1, 1)", LINE, (rate,)),)).failure
+    assert 'test.deck:7:3: phase flight failed at time 1 s: the condition in "if(x > 0, -1, 1)" chatters' in failure
+
+
+def test_a_sliding_sign_stops(build):
+    assert "the step has collapsed" in build.fly([build.state("x", 1, -e.sign(x) + 0.1)], 9).failure
+
+
+def test_a_guard_gives_its_message_unless_until_comes_first(build):
+    guards = (Guard(e.less(x, 0), "it hit the ground", LINE),)
+    states = [build.state("x", 3, -1)]
+    assert "failed at time 3 s: it hit the ground" in build.fly(states, 9, guards=guards).failure
+    assert not build.fly(states, 9, guards=guards, until=e.less(x, 0)).failure
+
+
+@pytest.mark.parametrize(
+    ("keywords", "told"),
+    [
+        ({"system": {"output_step": 1e-9}}, "more than 1,000,000 rows"),
+        ({"system": {"output_step": 1e-9}, "until": e.less(x, -5)}, "more than 1,000,000 rows"),
+        ({"method": {"integrator": "rk4", "step": 1e-9}}, "`step` is 1e-09 s"),
+        ({"samplers": (Sampler("x", e.const(1e-9), ((x, x),)),)}, "`every` of x is 1e-09 s"),
+    ],
+)
+def test_too_much_work_is_refused_before_it_is_done(build, keywords, told):
+    with pytest.raises(InputError, match=told):
+        build.fly([build.state("x", 1, -1)], 100, **keywords)
+
+
+def test_a_stiff_flight_meets_the_limit_on_steps(build, monkeypatch):
+    monkeypatch.setattr(leg, "MOST_STEPS", 1000)
+    states = [build.state("x", 1, -1e6 * (x - y) + 1), build.state("y", 1, 1e-9)]
+    assert "it needs more than" in build.fly(states, 100).failure
+
+
+def test_ctrl_c_stops_a_flight_and_keeps_its_rows(build):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    states = [build.state("x", 1, y), build.state("y", 0, -x)]
+    build.fly(states, 1)  # compiles
+    previous = signal.signal(signal.SIGVTALRM, interrupt)
+    try:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0.1)
+        flight = build.fly(states, 5e6)
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, previous)
+    assert flight.is_interrupted
+    assert 0 < flight.tracks[0].time[-1] < 5e6
