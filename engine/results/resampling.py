@@ -31,4 +31,12 @@ def resample(times: np.ndarray, values: np.ndarray, wanted: np.ndarray) -> tuple
     rivals += [
         through(below - shift, size) for size in {points - 1, max(points - 2, 1)} for shift in (0, max(size - 2, 0))
     ]
-    return best, _SAFETY * np.max(np.abs(np.array(rivals) - best), axis=0)
+    doubt = _SAFETY * np.abs(np.array(rivals) - best).max(axis=0)
+    # A jump may lie anywhere between two rows, and then the truth is what one side alone would foretell.
+    left, right = best, best
+    for size in range(1, points + 1):
+        left = np.where(size <= below + 1, through(below + 1 - size, size), left)
+        right = np.where(size < count - below, through(below + 1, size), right)
+    one_sided = np.maximum(np.abs(left - best), np.abs(right - best))
+    share = (wanted - times[below]) / (times[below + 1] - times[below])
+    return best, doubt + np.where(np.minimum(share, 1 - share) > 1e-4, one_sided, 0.0)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from typing import TYPE_CHECKING, Any
 
-from perilune.engine.results.text import finite, quantity, short_place
+from perilune.engine.results.text import finite, quantity, short_place, without_folders
 from perilune.models.epochs import dates
 from perilune.models.release import FORMAT, VERSION
 
@@ -27,7 +27,7 @@ def summarize(run: Run) -> dict[str, Any]:
         "name": system.name,
         "mode": system.mode,
         "status": run.status,
-        "message": run.message,
+        "message": without_folders(run.message, system),
         "epoch": dates(system.epoch, [0.0], digits=6)[0] + " UTC" if system.epoch else None,
         "objective": _objective(system, flight),
         "report": _reports(system, flight),
@@ -38,7 +38,7 @@ def summarize(run: Run) -> dict[str, Any]:
         "verification": _verification(system, optimum) if optimum else {},
         "prices": [_price(price) for price in optimum.prices] if optimum else [],
         "let_derivatives": {p.name: quantity(p.value, p.unit) for p in optimum.let_derivatives} if optimum else {},
-        "warnings": list(run.warnings),
+        "warnings": [without_folders(warning, system) for warning in run.warnings],
         "provenance": provenance(run.seconds) | (_effort(optimum) if optimum else {}),
     }
 
@@ -137,14 +137,13 @@ def _verification(system: System, optimum: Optimum) -> dict[str, Any]:
             "time": quantity(reflight.time, system.time_unit),
             "what": reflight.what,
             "drift": finite(reflight.drift),
-            "failure": whole.failure,
+            "failure": without_folders(whole.failure, system),
             "objective": _objective(system, whole),
             "report": _reports(system, whole),
             "constraints": _constraints(system, whole),
         }
     if second := optimum.second_order:
         entry["second_order"] = second.verdict
-        entry["least_curvature"] = finite(second.least_curvature)
         entry["directions"] = list(second.directions)
     return entry
 

@@ -7,7 +7,7 @@ import re
 from typing import Any
 
 from perilune.models.errors import Place
-from perilune.models.system import Unit
+from perilune.models.system import System, Unit
 
 _HEADING = re.compile(r"(.*?) *\[([^\[\]]*)\]")
 
@@ -42,6 +42,17 @@ def ratio(top: Unit, bottom: Unit) -> Unit:
 def short_place(place: Place | None) -> str | None:
     """Return `file:line` with no folder, so that outputs do not depend on where the deck was kept."""
     return f"{os.path.basename(place.file)}:{place.line}" if place else None
+
+
+def without_folders(message: str, system: System) -> str:
+    """Cut the folders from the places that a message names, for the same reason."""
+    if os.sep in message:
+        places = [
+            part.place for phase in system.phases for part in (phase, *phase.origins, *phase.constraints, *phase.guards)
+        ]
+        for file in sorted({place.file for place in places if place}, key=len, reverse=True):
+            message = message.replace(file, os.path.basename(file))
+    return message
 
 
 def text_cell(text: str) -> str:

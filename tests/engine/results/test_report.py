@@ -1,0 +1,70 @@
+"""Reports open in a real browser with no network, and a deck's text stays text in pages and tables."""
+
+import csv
+import io
+import os
+import re
+import shutil
+import subprocess
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from perilune.engine.results.report import page
+from perilune.engine.results.report.figures import chart
+from perilune.engine.results.text import text_cell
+
+MARKUP = "</script><img src=x onerror=\"document.title='ran'\"><b>bold</b>"
+
+
+def opened(file, tmp_path):
+    """Return the page's body after its scripts have run. No host name resolves."""
+    browser = shutil.which("chromium")
+    if not browser and not os.environ.get("CI"):
+        pytest.skip("needs chromium")
+    flags = "--headless --no-sandbox --enable-unsafe-swiftshader --use-angle=swiftshader --enable-logging=stderr"
+    quiet = ["--disable-background-networking", "--disable-component-update", "--host-resolver-rules=MAP * ~NOTFOUND"]
+    rest = [f"--user-data-dir={tmp_path / 'browser'}", "--virtual-time-budget=60000", "--dump-dom", file.as_uri()]
+    done = subprocess.run([browser, *flags.split(), *quiet, *rest], capture_output=True, text=True, timeout=300)
+    assert [line for line in done.stderr.splitlines() if re.search("Uncaught|Content Security|ERR_", line)] == []
+    body = re.sub(r"(?s)<script.*?</script>", "", done.stdout)
+    assert f'data-drawn="{body.count("<figure")}"' in body and "<figure" in body
+    assert "WebGL is not supported" not in body
+    return body
+
+
+def test_the_translunar_report_draws_every_plot(run_deck, repo, tmp_path):
+    body = opened(run_deck(repo / "decks/tli/tli.deck", "--report").ok().folder / "report.html", tmp_path)
+    titles = ["converged", "Verification", "Trajectory", "Ground track", "Controls", "Prices", "Mesh and convergence"]
+    assert sorted(titles, key=body.index) == titles
+    assert "<canvas" in body and "earth, turning with moon" in body and body.count('class="js-line"') > 30
+
+
+def test_the_report_of_a_diff_overlays_two_runs(run_deck, cli, repo, tmp_path):
+    deck = repo / "decks/teaching/brachistochrone.deck"
+    run_deck(deck, out="a").ok()
+    run_deck(deck, "--mode", "simulate", out="b").ok()
+    assert cli("diff", "a", "b", "--report").code == 1
+    body = opened(tmp_path / "diff.html", tmp_path)
+    assert body.count('class="js-line"') == 2 * body.count("<figure")
+
+
+def test_markup_stays_text(tmp_path):
+    parts = [
+        page.banner(MARKUP, True, [MARKUP]),
+        page.tables([page.digest.Section(MARKUP, [(MARKUP, MARKUP)])]),
+        page.heading(MARKUP),
+        page.plot({MARKUP: chart([], MARKUP, MARKUP), "other": chart([], "", "")}),
+    ]
+    (tmp_path / "page.html").write_text("".join(page.page(MARKUP, parts)), encoding="utf-8")
+    body = re.sub(r'data-unformatted="[^"]*"', "", opened(tmp_path / "page.html", tmp_path))
+    assert "<img" not in body and "<b>" not in body and "<title>ran" not in body
+    assert body.count("&lt;b&gt;bold&lt;/b&gt;") >= 10
+
+
+@given(st.text("=+-@,;\"' \t\r\nab"))
+def test_no_text_cell_is_a_formula_or_splits(text):
+    ((cell, last),) = csv.reader(io.StringIO(f"{text_cell(text)},last"))
+    assert last == "last" and not cell.startswith(("=", "+", "-", "@", "\t", "\r", " "))
+    assert cell.lstrip("'") == " ".join(text.split()).lstrip("'")
