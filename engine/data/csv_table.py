@@ -22,6 +22,7 @@ _DELIMITERS = ";\t|, "
 _NUMBER = re.compile(r"[+-]?(?=[.,]?\d)[\d.,' ]{1,400}(?:[eEdD][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[.,' ])\d{3}(?:(?P=mark)\d{3})*")
 _HEADING = re.compile(r"(?P<name>[^[(]*)(?:\[(?P<square>.*)\]|\((?P<round>.*)\))")
+_SPREADSHEET_ERROR = re.compile(r"\s*#(?:N/A|[A-Z/0]+[!?]|#+[,;\t])")
 _NO_UNIT = ("", "-", "1", "none", "dimensionless")
 
 
@@ -31,7 +32,10 @@ class _Row(NamedTuple):
 
     @property
     def is_numbers(self) -> bool:
-        return any(self.cells) and all(_NUMBER.fullmatch(cell) for cell in self.cells if cell)
+        """Tell whether the row holds numbers, and nothing else but notes without digits after them."""
+        cells = [cell for cell in self.cells if cell]
+        count = next((n for n, cell in enumerate(cells) if not _NUMBER.fullmatch(cell)), len(cells))
+        return count > 1 and not any(re.search(r"\d", cell) for cell in cells[count:])
 
 
 def read_table(path: Path, column: str | None = None) -> TableFile:
@@ -51,7 +55,12 @@ def read_table(path: Path, column: str | None = None) -> TableFile:
     margin = min(map(_margin, data))
     titles, data = ([_Row(row.cells[margin:], row.place) for row in part] for part in (rows[:first], data))
     width = len(next(filter(_is_data, data), data[0]).cells)
+    if titles and len(titles[-1].cells) > width and any(len(row.cells) > width for row in data):
+        width = len(titles[-1].cells)
     header = _header(titles, width)
+    while width > 2 and header and _is_notes(header, data, width - 1):
+        width -= 1
+        header, *data = (_Row(row.cells[:width], row.place) for row in (header, *data))
     is_grid = header is not None and width > 2 and _Row(header.cells[1:], header.place).is_numbers
     if header and is_grid:
         data = [_Row(["0", *header.cells[1:]], header.place), *data]
@@ -75,16 +84,23 @@ def _lines(path: Path) -> list[Place]:
 
 
 def _is_comment(place: Place) -> bool:
-    return place.text.lstrip().startswith("#")
+    return place.text.lstrip().startswith("#") and not _SPREADSHEET_ERROR.match(place.text)
 
 
 def _is_data(row: _Row) -> bool:
-    return row.is_numbers and sum(map(bool, row.cells)) > 1 and not _is_comment(row.place)
+    return row.is_numbers and not _is_comment(row.place)
 
 
 def _is_faulty_data(row: _Row) -> bool:
     """Tell whether a row that is not all numbers starts with one, and so is no title."""
-    return bool(_NUMBER.fullmatch(row.cells[_margin(row)])) and not _is_comment(row.place)
+    first = row.cells[_margin(row)]
+    return bool(_NUMBER.fullmatch(first) or _SPREADSHEET_ERROR.match(first)) and not _is_comment(row.place)
+
+
+def _is_notes(header: _Row, rows: list[_Row], column: int) -> bool:
+    """Tell whether a column holds only words. Its heading has no unit, and none of its cells a digit."""
+    cells = [header.cells[column], *(row.cells[column] for row in rows if len(row.cells) > column)]
+    return not _HEADING.fullmatch(cells[0]) and not any(re.search(r"\d", cell) for cell in cells)
 
 
 def _margin(row: _Row) -> int:
@@ -124,7 +140,9 @@ def _header(titles: list[_Row], width: int) -> _Row | None:
     """Return the row that names the columns, joined with a row of units under it."""
     if len(titles) > 1 and len(titles[-2].cells) == width >= len(titles[-1].cells):
         units = [re.sub(r"^[\[(](.*)[\])]$", r"\1", cell) for cell in titles[-1].cells]
-        if all(map(_is_unit, units)) and not any(map(_HEADING.fullmatch, titles[-2].cells)):
+        if any(map(_HEADING.fullmatch, titles[-2].cells)) and not _is_comment(titles[-2].place):
+            raise InputError(Problem("this table has two rows of headings", "Keep one of them.", titles[-1].place))
+        if all(map(_is_unit, units)):
             cells = [f"{name} [{unit}]" for name, unit in zip(titles[-2].cells, units + [""] * width)]
             return _Row(cells, titles[-2].place)
     named = [row for row in titles if len(row.cells) == width]
