@@ -46,7 +46,6 @@ class Reflight(NamedTuple):
 
 class SecondOrder(NamedTuple):
     verdict: Literal["strict", "flat", "saddle"]
-    least_curvature: float  # of the reduced Hessian, relative to its scale
     directions: tuple[str, ...] = ()  # the flat or falling ones, by their main free values and controls
 
 

@@ -1,0 +1,179 @@
+"""Solves one transcription, trying other ways before it gives up, and says why if it does."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from perilune.engine.optimize import feasibility
+from perilune.engine.optimize.blame import not_a_number
+from perilune.engine.optimize.mesh import Iterate
+from perilune.engine.optimize.optimum import Iteration, Status
+from perilune.engine.optimize.program import Program
+from perilune.engine.optimize.scaling import rescaled
+from perilune.engine.optimize.solved import Solved
+from perilune.engine.optimize.solver import INTERRUPTED, INVALID_NUMBER, SOLVED, STATUS_TEXT, Options, Problem
+from perilune.engine.optimize.statement import Statement
+from perilune.engine.optimize.transcription import Transcription
+
+_GAIN = 10.0  # of the scaled objective, against the barrier and the solver's tolerance
+_COLD: Options = {"mu_init": 0.1, "max_iter": 400, "bound_push": 1e-3, "bound_frac": 1e-3}
+_ADAPTIVE: Options = {**_COLD, "mu_strategy": "adaptive"}
+_CAUTIOUS: Options = {**_COLD, "mu_init": 1e-3, "theta_max_fact": 1.0, "max_iter": 1000}
+_WARM: Options = {
+    "mu_init": 1e-6,
+    "max_iter": 100,
+    "bound_mult_init_method": "mu-based",
+    "constr_mult_init_max": 1e8,
+    **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-5),
+}
+_ELASTIC_WEIGHTS = (1e2, 1e4, 1e6)
+_NEARNESS = 1e-6  # the weight of the distance from the guess, in the search for the least violation
+
+
+class SolveError(Exception):
+    """The optimizer stops here, with the best trajectory that it has."""
+
+    def __init__(self, status: Status, message: str, iterate: Iterate) -> None:
+        super().__init__(message)
+        self.status, self.message, self.iterate = status, message, iterate
+
+
+class Attempts:
+    """The solves of one run."""
+
+    def __init__(self, statement: Statement, progress: Callable[[Iteration], None] | None, log: Path | None) -> None:
+        self.statement, self.progress, self.log = statement, progress, log
+        self.iterations: list[Iteration] = []
+        self.latest: Iterate | None = None
+        self.anchor: Iterate | None = None  # the guess, in a problem with no objective
+        self._elastic = 0.0
+        self._solves = 0
+        system = statement.system
+        self._sense = 0 if system.objective is None else -1 if system.maximize else 1
+        self._allowed = 10 * max(system.tolerance, 1e-10)
+
+    def warm(self, iterate: Iterate, *, insist: bool = True) -> Solved:
+        """Solve from a trajectory that is close to the answer."""
+        solved = self._once(iterate, _WARM, self._elastic)
+        if self._is_good(solved):
+            return solved
+        if insist:
+            return self.cold(iterate)
+        solved = self._once(iterate, {**_COLD, "mu_init": 1e-3, "max_iter": 100}, self._elastic)
+        if self._is_good(solved):
+            return solved
+        raise SolveError("not_converged", self._explain(solved), solved.iterate)
+
+    def cold(self, iterate: Iterate, others: Callable[[], Iterator[Iterate]] = lambda: iter(())) -> Solved:
+        """Solve from a guess, or failing that from `others`."""
+        first = self._once(iterate, _COLD, self._elastic)
+        if self._is_good(first):
+            return first
+        self._refuse_settled(first)
+        if first.status not in (SOLVED, 2, -10, INVALID_NUMBER):  # no setting helps with those
+            for options in (_ADAPTIVE, _CAUTIOUS):
+                if self._is_good(solved := self._once(iterate, options, self._elastic)):
+                    return solved
+        starts = [iterate]
+        for other in others():
+            starts.append(other)
+            if self._is_good(solved := self._once(other, _COLD, self._elastic)):
+                return solved
+        if first.status == INVALID_NUMBER:
+            raise SolveError("failed", self._explain(first), first.iterate)
+        return self._through_feasibility(starts, first)
+
+    def _through_feasibility(self, starts: list[Iterate], first: Solved) -> Solved:
+        """Look for the least violation. If it is none, go on from there with the constraints as penalties."""
+        verdict = SolveError("not_converged", self._explain(first), first.iterate)
+        for start in starts:
+            nearest = self._once(start, _COLD, 1.0, nearest=True)
+            if nearest.status != SOLVED:
+                continue
+            if broken := feasibility.broken_rows(nearest, max(self._allowed, 1e-6)):
+                if verdict.status != "infeasible":
+                    verdict = SolveError("infeasible", feasibility.conflict(nearest, broken), nearest.iterate)
+                continue
+            feasible = rescaled(self.statement, nearest.iterate)
+            for weight in (0.0, *_ELASTIC_WEIGHTS):
+                if self._is_good(solved := self._once(feasible, {**_COLD, "mu_init": 1e-3}, weight)):
+                    self._elastic = weight
+                    return solved
+            raise SolveError("not_converged", self._explain(solved), solved.iterate)
+        raise verdict
+
+    def _is_good(self, solved: Solved) -> bool:
+        return solved.status == SOLVED and not feasibility.broken_rows(solved, self._allowed)
+
+    def _refuse_settled(self, solved: Solved) -> None:
+        """Stop if a constraint is broken that no choice can change."""
+        rows, columns, _ = solved.program.jacobian
+        is_free = solved.program.lower < solved.program.upper
+        is_settled = np.bincount(rows[is_free[columns]], minlength=solved.program.count) == 0
+        broken = feasibility.broken_rows(solved, self._allowed, among=is_settled)
+        if broken and np.isfinite(list(broken.values())).all():
+            lines = [feasibility.missed(solved.transcription.conditions[n], excess) for n, excess in broken.items()]
+            raise SolveError("infeasible", _fixed(lines), solved.transcription.iterate)
+
+    def _explain(self, solved: Solved) -> str:
+        if solved.status == INVALID_NUMBER:
+            cause = not_a_number(self.statement, solved.iterate) or STATUS_TEXT[INVALID_NUMBER]
+            return f"{cause}. Change the guess, or bound the values, to keep the trajectory away from there"
+        reason = STATUS_TEXT.get(solved.status, f"it gave the status {solved.status}")
+        message = f"Ipopt stopped because {reason}" if solved.status else "no solution meets every constraint"
+        broken = feasibility.broken_rows(solved, self._allowed)
+        scales = dict(zip(solved.program.row_owner, solved.problem.row_scale))
+        worst = sorted(broken, key=lambda owner: -broken[owner] / scales[owner])[:5]
+        lines = [feasibility.missed(solved.transcription.conditions[owner], broken[owner]) for owner in worst]
+        return "\n  ".join([message + (". At its last iterate:" if lines else ""), *lines])
+
+    def _once(self, iterate: Iterate, options: Options, elastic: float, *, nearest: bool = False) -> Solved:
+        self.latest = iterate
+        anchor = iterate._replace(scales=iterate.scales / np.sqrt(_NEARNESS)) if nearest else self.anchor
+        transcription = Transcription(self.statement, iterate, anchor)
+        if transcription.overruns:
+            raise SolveError("infeasible", _fixed([feasibility.overrun(*o) for o in transcription.overruns]), iterate)
+        program, sense = Program(transcription.draft), 0 if nearest else self._sense
+        if elastic:
+            feasibility.make_elastic(transcription, Problem(program, sense), elastic)
+            program = Program(transcription.draft)
+        else:
+            implied = feasibility.implied_rows(transcription, program)
+            program.row_lower[implied], program.row_upper[implied] = -np.inf, np.inf
+        problem = Problem(program, sense, _GAIN)
+        self._solves += 1
+
+        def watch(number: int, objective: float, primal: float, dual: float) -> None:
+            self.iterations.append(Iteration(self._solves, number, objective, primal, dual, len(problem.free)))
+            if self.progress:
+                self.progress(self.iterations[-1])
+
+        problem.watcher = watch
+        tolerance = self.statement.system.tolerance
+        accuracy = {
+            "tol": min(max(tolerance / 10, 1e-10), 1e-8),
+            "constr_viol_tol": min(max(tolerance / 30, 3e-14), 1e-8),
+        }
+        with self._logging() as logging:
+            settings = {**options, **accuracy, **dict(self.statement.system.solver_options), **logging}
+            solved = Solved(transcription, problem, problem.solve(settings))
+        if solved.status == INTERRUPTED:
+            raise SolveError("interrupted", "interrupted: the last iterate is not a solution", solved.iterate)
+        return solved
+
+    @contextmanager
+    def _logging(self) -> Iterator[Options]:
+        """Ipopt starts its file afresh in each solve, so each is kept and the next is put after it."""
+        if self.log is None:
+            yield {}
+            return
+        earlier = self.log.read_bytes() if self._solves > 1 and self.log.exists() else b""
+        yield {"output_file": str(self.log), "file_print_level": 5}
+        if self.log.exists():
+            self.log.write_bytes(earlier + self.log.read_bytes())
+
+
+def _fixed(lines: list[str]) -> str:
+    return "nothing that the optimizer may choose can mend this:\n  " + "\n  ".join(dict.fromkeys(lines))

@@ -1,0 +1,56 @@
+"""Finds the expression at fault when a function or its derivative is not a number."""
+
+import numpy as np
+
+from perilune.engine.optimize.feasibility import amount
+from perilune.engine.optimize.mesh import Iterate, node_inputs
+from perilune.engine.optimize.statement import Leg, Statement
+from perilune.models.graph.calculus import jacobian
+from perilune.models.graph.expr import Expr
+from perilune.models.graph.walk import evaluate, symbols
+from perilune.models.system import PHASE_TIME, TIME
+
+
+def not_a_number(statement: Statement, iterate: Iterate) -> str:
+    """Name the first expression whose value or derivative is not finite on this trajectory, or return nothing."""
+    statics = dict(zip(statement.layout, iterate.values.tolist()))
+    for leg, (mesh, states, controls) in zip(statement.legs, iterate.paths):
+        points = node_inputs(statement, leg, iterate.values, mesh.fractions(), states, controls)
+        is_bad = np.zeros(len(points), dtype=bool)
+        for model in [leg.flow] * bool(leg.flow_outputs) + [leg.limits] * bool(leg.path):
+            slopes = model.jacobian[0](points)
+            slopes[0, model.jacobian[2] < len(leg.states)] = 0  # the first states are seldom free
+            tables = (model.value(points), slopes[:, model.jacobian[2] < leg.curved])
+            is_bad |= ~np.isfinite(np.hstack(tables)).all(axis=1)
+        if is_bad.any():
+            row = int(is_bad.argmax())
+            node = np.unravel_index(row, states.shape[:2])
+            known = statics | dict(zip(leg.phase.locals[2:], [*states[node], *controls[node]]))
+            known[TIME], known[PHASE_TIME] = points[row, len(leg.locals) - 3 : len(leg.locals) - 1]
+            time = amount(known[TIME], statement.system.time_unit)
+            return f"{_culprit(leg, known)} in phase {leg.phase.name} at time {time}"
+    texts = ["the objective", *(f'"{c.text}" in phase {c.phase}' for c in statement.conditions)]
+    places = [statement.system.objective and statement.system.objective.place, *(c.place for c in statement.conditions)]
+    unknowns = [static for static in statement.inputs if static not in statement.known]
+    for text, place, output in zip(texts, places, statement.outputs):
+        if fault := _fault([output], unknowns, statics):
+            return f"{f'{place}: ' if place else ''}{text} {fault}"
+    return ""
+
+
+def _culprit(leg: Leg, known: dict[Expr, float]) -> str:
+    phase = leg.phase
+    suspects = [(f'{origin.place}: "{origin.text}"', origin.values) for origin in phase.origins]
+    suspects += [(f"{state.place}: the rate of {state.name}", (state.rate,)) for state in leg.pick(leg.states)]
+    for by in ([], list(phase.locals)):
+        for text, values in suspects:
+            if known.keys() >= set(symbols(values)) and (fault := _fault(list(values), by, known)):
+                return f"{text} {fault}"
+    return "an equation is not a number"
+
+
+def _fault(outputs: list[Expr], by: list[Expr], known: dict[Expr, float]) -> str:
+    if not np.isfinite(evaluate(outputs, known)).all():
+        return "is not a number"
+    slopes = [slope for row in jacobian(outputs, by) for slope in row.values()]
+    return "" if np.isfinite(evaluate(slopes, known)).all() else "has no finite derivative"

@@ -1,0 +1,83 @@
+"""Everything that an optimum has to meet, each in a form that a solver can hold."""
+
+from typing import Literal, NamedTuple
+
+from perilune.models.errors import Place
+from perilune.models.graph.calculus import derivative
+from perilune.models.graph.expr import ONE, ZERO, Expr, maximum, minimum
+from perilune.models.graph.walk import symbols
+from perilune.models.system import PHASE_TIME, TIME, Constraint, Phase, Unit
+
+_DEEPEST_CONTROL = 4  # derivatives between a path equality and the control that holds it
+
+
+class Condition(NamedTuple):
+    """`residual relation 0`. A `require` is the deck's own; the other roles are the engine's.
+
+    One that is `watched` gets no rows, since its start and its `holding` rate imply it.
+    """
+
+    residual: Expr
+    relation: Literal["==", "<=", ">="]
+    where: Literal["start", "end", "path"]
+    role: Literal["require", "holding", "watched", "direction", "peak", "definition", "defect", "order"]
+    text: str
+    phase: str
+    place: Place | None = None
+    unit: Unit = Unit()
+    subject: Expr | None = None  # the static that a peak or a definition gives
+
+
+def conditions_of(phase: Phase) -> list[Condition]:
+    """List a phase's constraints, its `until`, and the unit length of its direction controls, each once."""
+    found = [part for constraint in phase.constraints for part in _parts(constraint, phase)]
+    if phase.until is not None:
+        text, place = f"until {phase.until.name}", phase.until.place
+        found.append(Condition(margin(phase.until.value), "==", "end", "require", text, phase.name, place))
+    for group in dict.fromkeys(control.group for control in phase.controls if control.is_direction):
+        members = [control for control in phase.controls if control.group == group]
+        length = sum((control.symbol**2 for control in members), ZERO)
+        text = f"the unit length of {group}"
+        found.append(Condition(length - 1, "==", "path", "direction", text, phase.name, members[0].place))
+    return list({condition[:3]: condition for condition in reversed(found)}.values())[::-1]
+
+
+def margin(truth: Expr) -> Expr:
+    """Return a number that is positive where `truth` holds, and passes through 0 where it changes."""
+    if truth.op in ("less", "less_equal"):
+        return truth.args[1] - truth.args[0]
+    if truth.op == "positive":
+        return truth.args[0]
+    if truth.op != "select":
+        return truth - 0.5
+    condition, then, otherwise = truth.args
+    if then is ZERO and otherwise is ONE:
+        return -margin(condition)
+    if otherwise is ZERO:
+        return minimum(margin(condition), margin(then))
+    return maximum(margin(condition), margin(otherwise)) if then is ONE else truth - 0.5
+
+
+def _parts(constraint: Constraint, phase: Phase) -> list[Condition]:
+    """Restate a path equality on states alone: it holds at the start, and its rate is 0 ever after.
+
+    Held at the nodes as written, it would leave free a ripple of the control that the nodes' states do not feel.
+    """
+    c = constraint
+    whole = Condition(c.residual, c.relation, c.where, "require", c.text, phase.name, c.place, c.unit)
+    if c.where != "path" or c.relation != "==":
+        return [whole]
+    controls = {control.symbol for control in phase.controls}
+    rates = {TIME: ONE, PHASE_TIME: ONE} | {state.symbol: state.rate for state in phase.states}
+    starts: list[Condition] = []
+    part = whole
+    for _ in range(_DEEPEST_CONTROL + 1):
+        if part.residual is ZERO:
+            return starts
+        if not controls.isdisjoint(symbols([part.residual])):
+            return [*starts, part, whole._replace(role="watched")] if starts else [whole]
+        if not controls:
+            break
+        starts.append(part._replace(where="start"))
+        part = part._replace(residual=derivative([part.residual], rates)[0], role="holding")
+    return [whole]

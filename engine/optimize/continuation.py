@@ -1,0 +1,53 @@
+"""Walks parameters from easy values to the deck's own, solving at each step from the one before."""
+
+from collections.abc import Callable
+
+from perilune.engine.optimize.attempts import Attempts, SolveError
+from perilune.engine.optimize.feasibility import amount
+from perilune.engine.optimize.mesh import Iterate
+from perilune.engine.optimize.solved import Solved
+from perilune.models.system import Continuation
+
+_FIRST_STEPS = 4
+_SHORTEST_STEP = 1e-4
+_QUICK = 12  # iterations; a step that takes fewer is followed by a longer one
+
+
+def walk(
+    attempts: Attempts,
+    continuation: Continuation,
+    goals: dict[str, float],
+    solved: Solved,
+    settle: Callable[[Solved], Iterate],
+) -> Solved:
+    """`settle` makes a solution accurate enough to step from."""
+    statement = attempts.statement
+    parameters = {parameter.address: parameter for parameter in statement.system.parameters}
+    known = [static for static in statement.definitions if static in statement.known]
+    done, step = 0.0, 1 / (continuation.steps or _FIRST_STEPS)
+    base = settle(solved)
+    while True:
+        share = 1.0 if done + step > 1 - _SHORTEST_STEP / 2 else done + step
+        values = base.values.copy()
+        for address, start in continuation.starts:
+            values[statement.layout[parameters[address].symbol]] = start * (1 - share) + goals[address] * share
+        statement.define(known, values)
+        before = len(attempts.iterations)
+        try:
+            solved = attempts.warm(base._replace(values=values), insist=False)
+        except SolveError as error:
+            step = (share - done) / 3
+            if error.status != "interrupted" and step > _SHORTEST_STEP:
+                continue
+            reached = (
+                f"{address} = {amount(start * (1 - done) + goals[address] * done, parameters[address].unit)}"
+                for address, start in continuation.starts
+            )
+            message = (
+                f"{continuation.place}: the continuation got no further than {', '.join(reached)}. {error.message}"
+            )
+            raise SolveError(error.status, message, error.iterate) from None
+        if share == 1:
+            return solved
+        done, step = share, step * (2 if len(attempts.iterations) - before < _QUICK else 1)
+        base = settle(solved)

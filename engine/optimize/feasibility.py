@@ -1,0 +1,121 @@
+"""Constraints that repeat one another, or that cannot all be met."""
+
+import numpy as np
+
+from perilune.engine.optimize.conditions import Condition
+from perilune.engine.optimize.program import PENALTY, Program
+from perilune.engine.optimize.solved import Solved
+from perilune.engine.optimize.solver import Problem
+from perilune.engine.optimize.transcription import Transcription, Unknown
+from perilune.models.errors import Place
+from perilune.models.system import Unit
+
+_DEPENDENT = 1e-9
+_INVOLVED = 1e-4  # the least scaled multiplier of a constraint that takes part in a conflict
+
+
+def implied_rows(transcription: Transcription, program: Program) -> list[int]:
+    """Find the equalities between statics that follow from earlier ones. They are left out, and checked afterward."""
+    statement = transcription.statement
+    equalities = [n for n, condition in enumerate(statement.conditions) if condition.relation == "=="]
+    required = [n for n in equalities if statement.conditions[n].role == "require"]
+    if not required or len(equalities) < 2:
+        return []
+    variables = [transcription.variable[static] for static in statement.inputs]
+    distinct, columns_of = np.unique(variables, return_inverse=True)
+    scale = (program.scale * (program.lower < program.upper))[variables]
+    function, rows, columns = statement.model.jacobian
+    nudged = program.start[variables] + 1e-2 * scale * np.sin(1.0 + np.array(variables) ** 2.0)  # off any special point
+    matrix = np.zeros((statement.model.outputs, len(distinct)))
+    slopes = np.where(scale[columns] > 0, function(nudged[None])[0], 0.0)
+    np.add.at(matrix, (rows, columns_of[columns]), slopes * scale[columns])
+    if not np.isfinite(matrix).all():
+        return []
+    matrix = matrix[1:] / np.maximum(np.linalg.norm(matrix[1:], axis=1, keepdims=True), 1e-300)
+    defining = [n for n in equalities if n not in required and matrix[n].any()]
+    basis = np.linalg.qr(matrix[defining].T)[0].T
+    implied = []
+    for n in required:
+        rest = matrix[n] - (basis @ matrix[n]) @ basis
+        rest -= (basis @ rest) @ basis
+        if np.linalg.norm(rest) > _DEPENDENT:
+            basis = np.vstack([basis, rest / np.linalg.norm(rest)])
+        elif matrix[n].any():
+            implied.append(transcription.point_rows[n])
+    return implied
+
+
+def make_elastic(transcription: Transcription, problem: Problem, weight: float) -> None:
+    """Let the deck's constraints be broken, at a cost of `weight` for each scaled unit.
+
+    With a weight above the true multipliers the answer is unchanged, however the constraints repeat one another.
+    """
+    draft, program = transcription.draft, problem.program
+    is_ours = np.array([c.role in ("require", "holding") for c in transcription.conditions] + [False])
+    owner = transcription.own(Unknown("a slack", "defined"))
+    counts = np.bincount(program.row_owner + 1)[program.row_owner + 1]
+    for sign, limits in ((1, program.row_lower), (-1, program.row_upper)):
+        rows = np.flatnonzero(is_ours[program.row_owner] & problem.is_live & np.isfinite(limits))
+        scales = problem.row_scale[rows]
+        start = np.nan_to_num(sign * (limits - problem.start_rows)[rows]).clip(0)
+        slacks = draft.add_variables(start, 0.0, np.inf, scales, owner)
+        draft.linear += [(rows, slacks, sign), (PENALTY, slacks, weight / scales / np.sqrt(counts[rows]))]
+
+
+def broken_rows(solved: Solved, allowed: float, *, among: np.ndarray | None = None) -> dict[int, float]:
+    """Return the worst excess of each condition that is broken by more than `allowed` of its scale."""
+    program, owners = solved.program, solved.transcription.unknowns
+    slacks = np.array([unknown.name == "a slack" for unknown in owners])[program.owner]
+    rows = program.rows(np.where(slacks, 0.0, solved.z)) if slacks.any() else solved.rows
+    lower, upper = solved.transcription.draft.limits
+    excess = np.maximum(lower - rows, rows - upper)
+    is_broken = (program.row_owner >= 0) & ~(excess <= allowed * solved.problem.row_scale)
+    worst: dict[int, float] = {}
+    for row in np.flatnonzero(is_broken if among is None else is_broken & among):
+        owner = int(program.row_owner[row])
+        worst[owner] = max(excess[row], worst.get(owner, 0.0))
+    return worst
+
+
+def conflict(solved: Solved, broken: dict[int, float]) -> str:
+    """Explain the least violation: what is missed, and what holds it there."""
+    transcription, program = solved.transcription, solved.program
+    lines = [missed(transcription.conditions[owner], excess) for owner, excess in broken.items()]
+    least = _INVOLVED * solved.problem.gain
+    pressed = np.abs(solved.multipliers) * solved.problem.row_scale * solved.active_rows
+    totals = np.bincount(program.row_owner + 1, pressed)[1:]
+    holding = [transcription.conditions[n] for n in np.flatnonzero(totals > least) if n not in broken]
+    lines += [
+        f'{_where(c.place)}"{c.text}" in phase {c.phase} stands against it'
+        for c in holding
+        if c.role in ("require", "holding")
+    ]
+    for side, name in ((-1, "lower"), (1, "upper")):
+        totals = np.bincount(program.owner, np.abs(solved.gradient) * program.scale * (solved.active_bounds == side))
+        for unknown in (transcription.unknowns[n] for n in np.flatnonzero(totals > least)):
+            if unknown.place:
+                lines.append(f"{_where(unknown.place)}the {name} bound of {_name(unknown)} stands against it")
+    return "the constraints cannot all be met near this guess. At best:\n  " + "\n  ".join(dict.fromkeys(lines))
+
+
+def missed(condition: Condition, excess: float) -> str:
+    text = f'"{condition.text}"' if condition.role in ("require", "holding") else condition.text
+    how = f"is missed by {amount(excess, condition.unit)}" if np.isfinite(excess) else "is not a number"
+    return f"{_where(condition.place)}{text} in phase {condition.phase} {how}"
+
+
+def overrun(unknown: Unknown, excess: float) -> str:
+    side = "above its upper" if excess > 0 else "below its lower"
+    return f"{_where(unknown.place)}{_name(unknown)} is {amount(abs(excess), unknown.unit)} {side} bound"
+
+
+def amount(value: float, unit: Unit) -> str:
+    return f"{value / unit.scale:.6g} {unit.name}".rstrip()
+
+
+def _name(unknown: Unknown) -> str:
+    return f"{unknown.name} in phase {unknown.phase}" if unknown.phase else unknown.name
+
+
+def _where(place: Place | None) -> str:
+    return f"{place.file}:{place.line}: " if place else ""

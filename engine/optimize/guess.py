@@ -1,0 +1,215 @@
+"""The first trajectory and the first meshes: the deck flown on its guesses, improved by what else is known."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from perilune.engine.compile.native import compile_function
+from perilune.engine.optimize.flyby import closest_approach
+from perilune.engine.optimize.mesh import Iterate, Mesh, Path, resample, spread_evenly
+from perilune.engine.optimize.statement import Leg, Statement, at
+from perilune.engine.simulate import lobatto
+from perilune.engine.simulate.flight import Plan, Schedule
+from perilune.engine.simulate.simulator import Simulator
+from perilune.models.graph.expr import ONE, ZERO, Expr, maximum, sqrt
+from perilune.models.graph.vector import norm
+from perilune.models.graph.walk import symbols
+from perilune.models.system import Flyby, Phase
+
+NODES = 5
+_FEWEST_SEGMENTS = 8
+_MOST_FIRST_SEGMENTS = 2000
+_TURN_PER_NODE = 0.3  # rad of an orbit, in a first mesh
+_MEETING = 0.6  # the fraction of a phase at which a guess flown backward takes over
+_DENSE = 9  # nodes that describe a shot's flight
+
+
+def first_iterate(
+    statement: Statement, simulator: Simulator, plan: Plan, *, straight: bool = False, finer: bool = False
+) -> Iterate:
+    """With `straight`, nothing is flown: a state with no guess runs evenly to its target, or stays as it starts."""
+    system, layout = statement.system, statement.layout
+    values = np.zeros(len(layout))
+    values[: len(system.layout)] = np.nan_to_num(simulator.values(plan))
+    for free in system.frees:
+        slot = layout[free.symbol]
+        values[slot] = np.clip(values[slot], *statement.evaluate((free.lower, free.upper), values))
+    waits = None
+    paths = []
+    for index, leg in enumerate(statement.legs):
+        phase, given = leg.phase, plan.schedules.get(leg.phase.name)
+        own = [static for static, owner in statement.owners.items() if owner is phase]
+        if phase.until is not None:
+            if waits is None and not (given and given.duration):
+                waits = simulator.fly(plan._replace(anchored=False), record=False).values
+            wait = given.duration if given and given.duration else waits[layout[phase.duration]]  # type: ignore[index]
+            values[layout[phase.duration]] = (
+                wait if math.isfinite(wait) else statement.evaluate([phase.lasts], values)[0]
+            )
+        ending = {probe.symbol for probe in phase.probes if probe.kind == "end"}
+        statement.define([static for static in own if static not in ending], values)
+        sketch = _Sketch(statement, simulator, index, values, given, straight)
+        mesh = sketch.mesh()
+        if finer and phase.method.refine:
+            mesh = mesh._replace(edges=spread_evenly(mesh.edges, np.arange(len(mesh.edges)), 3 * mesh.segments))
+        paths.append(sketch.trace(mesh))
+        sketch.note(paths[-1])
+        statement.define(own, values)
+    return Iterate(values, tuple(paths), np.zeros(len(values)))
+
+
+def filled_in(simulator: Simulator, index: int, values: np.ndarray, schedule: Schedule) -> np.ndarray:
+    """Return a schedule's states at enough nodes to interpolate: shots have too few."""
+    assert schedule.states is not None
+    flown = simulator.sample_segments(index, values, schedule, lobatto.nodes(_DENSE)[1:])
+    plain = lobatto.interpolation(schedule.states.shape[1], lobatto.nodes(_DENSE)) @ schedule.states
+    plain[:, 1:-1] = np.where(np.isfinite(flown), flown, plain[:, 1:])[:, :-1]
+    return plain
+
+
+def along(
+    statement: Statement, phase: Phase, values: np.ndarray, expressions: Sequence[Expr], path: Path
+) -> np.ndarray:
+    """Evaluate expressions of a phase at a path's nodes: (segments, nodes, expressions)."""
+    function = compile_function(phase.locals, expressions, statement.layout, hot=False).bind(values)
+    start_time, duration = statement.evaluate((phase.start_time, phase.duration), values)
+    elapsed = duration * path.mesh.fractions()[..., None]
+    points = np.concatenate([start_time + elapsed, elapsed, path.states, path.controls], axis=-1)
+    return function(points.reshape(-1, points.shape[-1])).reshape(*points.shape[:2], -1)
+
+
+class _Sketch:
+    """Draws one phase's guess on any mesh."""
+
+    def __init__(
+        self,
+        statement: Statement,
+        simulator: Simulator,
+        index: int,
+        values: np.ndarray,
+        given: Schedule | None,
+        straight: bool,
+    ) -> None:
+        self.statement, self.simulator, self.index, self.values = statement, simulator, index, values
+        self.leg: Leg = statement.legs[index]
+        self.phase: Phase = self.leg.phase
+        self.given, self.straight = given, straight
+        self.start_time, self.duration = statement.evaluate((self.phase.start_time, self.phase.duration), values)
+        self.start = statement.evaluate([at(self.phase, "start", s.symbol) for s in self.phase.states], values)
+        self.stored = given.states if given else None
+        if given and self.stored is not None and self.stored.shape[1] < 3:
+            complete = given._replace(states=np.where(np.isnan(self.stored), self.start, self.stored))
+            self.stored = np.where(np.isnan(self.stored[:1, :1]), np.nan, filled_in(simulator, index, values, complete))
+
+    def mesh(self) -> Mesh:
+        method, leg = self.phase.method, self.leg
+        is_bare = not (leg.controls or leg.path)
+        is_shot = method.kind == "explicit" or not leg.flow_outputs
+        nodes = method.nodes or (2 if is_shot and is_bare else NODES)
+        if self.given and method.refine:
+            return Mesh(np.unique(self.given.edges), nodes)
+        fewest = (1 if not leg.flow_outputs else 3) if is_bare and (self.phase.motion or is_shot) else _FEWEST_SEGMENTS
+        pace = _pace(self.phase)
+        if pace is ZERO or not leg.states:
+            return Mesh(np.linspace(0, 1, (method.segments or fewest) + 1), nodes)
+        survey = Mesh((1 - np.cos(np.linspace(0, math.pi, 17))) / 2, NODES)
+        for _ in range(2):  # the second look is closer where the first found the motion fast
+            fractions = survey.fractions().ravel()
+            rates = np.nan_to_num(self._along([pace], self.trace(survey))[..., 0].ravel(), posinf=0.0)
+            turn = np.concatenate([[0], np.cumsum((rates[1:] + rates[:-1]) / 2 * np.diff(fractions))]) * abs(
+                self.duration
+            )
+            segments = min(max(fewest, math.ceil(turn[-1] / _TURN_PER_NODE / (nodes - 1))), _MOST_FIRST_SEGMENTS)
+            measure = turn + fractions * max(0.2 * turn[-1], 1e-9)
+            survey = Mesh(spread_evenly(fractions, measure, max(segments, 16)), NODES)
+        return Mesh(spread_evenly(fractions, measure, method.segments or segments), nodes)
+
+    def trace(self, mesh: Mesh) -> Path:
+        phase, shape = self.phase, (mesh.segments, mesh.nodes)
+        states, controls = np.full((*shape, len(phase.states)), np.nan), np.full((*shape, len(phase.controls)), np.nan)
+        if self.given:
+            controls = resample(self.given.edges, self.given.controls, mesh)
+            if self.stored is not None:
+                states = resample(self.given.edges, self.stored, mesh)
+        unset = np.isnan(states).any(axis=(0, 1))
+        guessed = [n for n, state in enumerate(phase.states) if unset[n] and state.guess]
+        path = Path(mesh, np.where(unset, self.start, states), np.nan_to_num(controls))
+        if any(unset[n] and n not in guessed for n in self.leg.states):
+            path = path._replace(
+                states=np.where(unset, self._line(mesh) if self.straight else self._flown(mesh), states)
+            )
+        for n in self.leg.steady:
+            rate = self.statement.evaluate([phase.states[n].rate], self.values)[0]
+            path.states[..., n] = self.start[n] + rate * self.duration * mesh.fractions()
+        for n in guessed:
+            if n not in self.leg.steady:
+                path.states[..., n] = self._profile(phase.states[n].guess, path)
+        for n, control in enumerate(phase.controls):
+            if np.isnan(controls[..., n]).any():
+                path.controls[..., n] = self._profile(control.guess, path)
+        for group in {control.group for control in phase.controls if control.is_direction}:
+            members = [n for n, control in enumerate(phase.controls) if control.group == group]
+            length = np.linalg.norm(path.controls[..., members], axis=-1, keepdims=True)
+            path.controls[..., members] /= np.where(length > 0, length, 1.0)
+        return path
+
+    def note(self, path: Path) -> None:
+        """Set the statics that the phase's trajectory gives."""
+        phase, layout = self.phase, self.statement.layout
+        for end, place in (("start", 0), ("end", -1)):
+            slots = [layout[at(phase, end, local)] for local in phase.locals[2:]]
+            self.values[slots] = [*path.states[place, place], *path.controls[place, place]]
+        spanning = [p for p in phase.probes if p.kind not in ("start", "end") and p.symbol in self.statement.needed]
+        if spanning:
+            weights = self.duration * np.diff(path.mesh.edges)[:, None] * lobatto.weights(path.mesh.nodes)
+            for probe, table in zip(spanning, np.moveaxis(self._along([p.value for p in spanning], path), -1, 0)):
+                found = {"max": table.max(), "min": table.min(), "integral": (weights * table).sum()}
+                self.values[layout[probe.symbol]] = found[probe.kind]
+
+    def _along(self, expressions: Sequence[Expr], path: Path) -> np.ndarray:
+        return along(self.statement, self.phase, self.values, expressions, path)
+
+    def _profile(self, guess: Sequence[Expr], path: Path) -> np.ndarray:
+        if not set(self.phase.locals).isdisjoint(symbols(guess)):
+            return np.nan_to_num(self._along(guess, path)[..., 0])
+        points = self.statement.evaluate(guess, self.values)
+        return np.interp(path.mesh.fractions(), np.linspace(0, 1, len(points)), points)
+
+    def _line(self, mesh: Mesh) -> np.ndarray:
+        ends = [[at(self.phase, end, state.symbol) for end in ("start", "end")] for state in self.phase.states]
+        end = self.statement.evaluate([self.statement.targets.get(last, first) for first, last in ends], self.values)
+        return self.start + (end - self.start) * mesh.fractions()[..., None]
+
+    def _flown(self, mesh: Mesh) -> np.ndarray:
+        phase, numbering = self.phase, mesh.numbering()
+        fractions = np.append(mesh.fractions()[:, :-1], 1.0)
+        states = self._sample(self.start, fractions)
+        if isinstance(phase.guess, Flyby) and phase.motion:
+            known = dict(zip(self.statement.layout, self.values))
+            aim = closest_approach(phase.guess, phase.motion, known, self.start_time + self.duration)
+            end = np.array([aim.get(state.symbol, flown) for state, flown in zip(phase.states, states[-1])])
+            meeting = mesh.edges[np.abs(mesh.edges[:-1] - _MEETING).argmin()]
+            states[fractions > meeting] = self._sample(end, fractions[fractions > meeting][::-1])[::-1]
+        return states[numbering]
+
+    def _sample(self, start: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+        """Fly as far as the guess stays sound, and hold the last sound state from there."""
+        schedule = self.given and Schedule(self.given.edges, self.given.controls)
+        states = self.simulator.sample(self.index, self.values, start, fractions, schedule)[0]
+        states[0] = start
+        is_sound = np.logical_and.accumulate(np.isfinite(states).all(axis=1))
+        return states[np.minimum(np.arange(len(states)), max(is_sound.sum() - 1, 0))]
+
+
+def _pace(phase: Phase) -> Expr:
+    """Return how fast the motion turns about the bodies, in rad/s."""
+    motion = phase.motion
+    if motion is None:
+        return ZERO
+    pace = sqrt(motion.center.mu / norm(motion.position) ** 3)
+    pace = pace if phase.pace is ONE else maximum(pace, phase.pace)
+    for body in motion.others:
+        distance = norm(motion.position - body.position)
+        pace = maximum(pace, maximum(sqrt(body.mu / distance**3), norm(motion.velocity - body.velocity) / distance))
+    return pace

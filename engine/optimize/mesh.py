@@ -1,0 +1,98 @@
+"""The mesh of a phase, and a trajectory on it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import NamedTuple
+
+import numpy as np
+
+from perilune.engine.optimize.statement import Leg, Statement
+from perilune.engine.simulate import lobatto
+from perilune.engine.simulate.flight import Schedule
+from perilune.models.graph.expr import Expr
+
+LOWER, UPPER, SMOOTH = -1, 1, 2  # what `Mesh.arcs` may say of a control in a segment
+
+
+class Mesh(NamedTuple):
+    """Segments, each with the same Lobatto nodes.
+
+    A *knot* is an edge whose time the solver chooses, and at which controls may jump. The edges between two knots
+    move with them.
+    """
+
+    edges: np.ndarray  # fractions of the phase, from 0 to 1
+    nodes: int
+    knots: tuple[int, ...] = ()  # places in `edges`, rising, without the two ends
+    arcs: np.ndarray | None = None  # (segments, controls): held at a bound, or kept from rippling; 0 for neither
+    peaks: Mapping[Expr, int] = MappingProxyType({})  # the edge at which a `max` or `min` is reached
+
+    @property
+    def segments(self) -> int:
+        return len(self.edges) - 1
+
+    def fractions(self, local: np.ndarray | None = None) -> np.ndarray:
+        """Return the fractions of the phase at each segment's nodes, or at other points of it."""
+        local = lobatto.nodes(self.nodes) if local is None else local
+        return self.edges[:-1, None] * (1 - local) + self.edges[1:, None] * local
+
+    def numbering(self, knots: tuple[int, ...] = ()) -> np.ndarray:
+        """Number the nodes, (segments, nodes), so that neighbours share their common edge unless it is in `knots`."""
+        segment = np.arange(self.segments)
+        return (segment * (self.nodes - 1) + np.searchsorted(knots, segment, "right"))[:, None] + np.arange(self.nodes)
+
+
+class Path(NamedTuple):
+    """All of a phase's states and controls at the nodes, each (segments, nodes, count)."""
+
+    mesh: Mesh
+    states: np.ndarray
+    controls: np.ndarray
+
+    @property
+    def schedule(self) -> Schedule:
+        return Schedule(self.mesh.edges, self.controls, self.states)
+
+    def on(self, mesh: Mesh) -> Path:
+        return Path(mesh, *(resample(self.mesh.edges, table, mesh) for table in (self.states, self.controls)))
+
+
+class Iterate(NamedTuple):
+    """A whole trajectory. `values` and `scales` follow `Statement.layout`; a state's scale is that of its start."""
+
+    values: np.ndarray
+    paths: tuple[Path, ...]
+    scales: np.ndarray
+
+
+def resample(edges: np.ndarray, table: np.ndarray, mesh: Mesh) -> np.ndarray:
+    """Evaluate piecewise polynomials at another mesh's nodes. At a jump, each segment takes the side that it is on."""
+    fractions = mesh.fractions()
+    inside = mesh.fractions(np.clip(lobatto.nodes(mesh.nodes), 1e-6, 1 - 1e-6))
+    segment = np.clip(np.searchsorted(edges, inside, "right") - 1, 0, len(edges) - 2)
+    local = (fractions - edges[segment]) / np.maximum(np.diff(edges), 1e-300)[segment]
+    return np.einsum("snk,snkj->snj", lobatto.interpolation(table.shape[1], np.clip(local, 0, 1)), table[segment])
+
+
+def spread_evenly(fractions: np.ndarray, cumulative: np.ndarray, segments: int) -> np.ndarray:
+    """Return the edges that give each segment an equal share of a quantity summed along `fractions`."""
+    edges = np.interp(np.linspace(cumulative[0], cumulative[-1], segments + 1), cumulative, fractions)
+    edges[[0, -1]] = fractions[[0, -1]]
+    return edges
+
+
+def node_inputs(
+    statement: Statement, leg: Leg, values: np.ndarray, fractions: np.ndarray, states: np.ndarray, controls: np.ndarray
+) -> np.ndarray:
+    """Return a row of inputs to the leg's functions for each of `fractions`, with the whole phase as the span."""
+    start, duration, *statics = values[
+        [statement.layout[s] for s in (leg.phase.start_time, leg.phase.duration, *leg.statics)]
+    ]
+    elapsed = duration * fractions.reshape(-1, 1)
+    tables = [
+        table[..., places].reshape(len(elapsed), len(places))
+        for table, places in ((states, leg.states), (controls, leg.controls))
+    ]
+    return np.hstack([*tables, start + elapsed, elapsed, np.tile([duration, *statics], (len(elapsed), 1))])

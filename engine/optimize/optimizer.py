@@ -1,0 +1,134 @@
+"""From a system and a plan to a verified optimum."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from perilune.engine.optimize.attempts import Attempts, SolveError
+from perilune.engine.optimize.continuation import walk
+from perilune.engine.optimize.curvature import second_order
+from perilune.engine.optimize.guess import first_iterate
+from perilune.engine.optimize.mesh import Iterate
+from perilune.engine.optimize.optimum import Iteration, Optimum, SecondOrder, Status
+from perilune.engine.optimize.peaks import with_ties
+from perilune.engine.optimize.rounds import Answer, converge
+from perilune.engine.optimize.scaling import rescaled
+from perilune.engine.optimize.sensitivity import Sensitivities
+from perilune.engine.optimize.solved import Solved
+from perilune.engine.optimize.statement import Statement
+from perilune.engine.optimize.verification import plan_of, refly, shortfall
+from perilune.engine.simulate.flight import Plan
+from perilune.engine.simulate.simulator import Simulator
+from perilune.models.system import System
+
+_DECK = Plan()
+_ON_THE_WAY = 1e-4  # the tolerance of a continuation's steps
+_MOST_SADDLES = 5
+_STEPS_OFF = (0.1, -0.1, 0.01, -0.01)  # from a saddle, in the variables' own sizes
+
+
+class Optimizer:
+    """Compiles a system when it is first solved, and keeps the code for later solves."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.statement = Statement(system)
+        self.simulator = Simulator(system)
+
+    def solve(
+        self, plan: Plan = _DECK, *, progress: Callable[[Iteration], None] | None = None, log: Path | None = None
+    ) -> Optimum:
+        """`plan` sets parameters, and gives guesses of the free values and of the phases on any mesh."""
+        attempts = Attempts(self.statement, progress, log)
+        try:
+            with np.errstate(all="ignore"):
+                answer = converge(attempts, self.simulator, self._first(attempts, plan), self.system.tolerance)
+                answer, verdict = self._leave_saddles(attempts, answer)
+                return self._verified(answer, verdict, plan)._replace(iterations=tuple(attempts.iterations))
+        except SolveError as error:
+            status, message, iterate = error.status, error.message, error.iterate
+        except KeyboardInterrupt:
+            if attempts.latest is None:
+                raise
+            status, message, iterate = "interrupted", "interrupted: the last iterate is not a solution", attempts.latest
+        last = plan_of(self.statement, iterate, plan.seed)
+        return Optimum(status, message, last, self.simulator.fly(last), tuple(attempts.iterations))
+
+    def _guess(self, plan: Plan, *, straight: bool = False, finer: bool = False) -> Iterate:
+        iterate = first_iterate(self.statement, self.simulator, plan, straight=straight, finer=finer)
+        return with_ties(self.statement, rescaled(self.statement, iterate))
+
+    def _first(self, attempts: Attempts, plan: Plan) -> Solved:
+        system = self.system
+        is_restart = all(phase.name in plan.schedules for phase in system.phases)
+        walks = () if is_restart else system.continuations
+        easy = plan._replace(values={**plan.values, **{a: value for c in walks for a, value in c.starts}})
+        iterate = self._guess(easy)
+        if system.objective is None:
+            attempts.anchor = self._guess(plan) if walks else iterate
+
+        def others() -> Iterator[Iterate]:
+            if any(phase.method.refine for phase in system.phases) and not is_restart:
+                yield self._guess(easy, finer=True)
+            line = self._guess(easy, straight=True)
+            if not all(np.array_equal(a.states, b.states) for a, b in zip(line.paths, iterate.paths)):
+                yield line
+
+        def settle(solved: Solved) -> Iterate:
+            return converge(attempts, self.simulator, solved, max(system.tolerance, _ON_THE_WAY)).iterate
+
+        solved = attempts.warm(iterate) if is_restart else attempts.cold(iterate, others)
+        goals = {
+            parameter.address: plan.values.get(parameter.address, parameter.value) for parameter in system.parameters
+        }
+        for continuation in walks:
+            solved = walk(attempts, continuation, goals, solved, settle)
+        return solved
+
+    def _leave_saddles(self, attempts: Attempts, answer: Answer) -> tuple[Answer, SecondOrder]:
+        verdict, direction = second_order(answer.solved)
+        for _ in range(_MOST_SADDLES):
+            if direction is None or (lower := self._descend(attempts, answer, direction)) is None:
+                break
+            answer = lower
+            verdict, direction = second_order(answer.solved)
+        return answer, verdict
+
+    def _descend(self, attempts: Attempts, answer: Answer, direction: np.ndarray) -> Answer | None:
+        """Step off a saddle and solve again. Return the new answer if it is better, and as accurate."""
+        saddle, tolerance = answer.solved, self.system.tolerance
+        for step in _STEPS_OFF:
+            z = (saddle.z + step * direction).clip(saddle.program.lower, saddle.program.upper)
+            try:
+                solved = attempts.warm(saddle.transcription.trajectory(z), insist=False)
+                if (saddle.rows - solved.rows[: len(saddle.rows)])[:2] @ saddle.problem.weights[:2] > 1e-9:
+                    lower = converge(attempts, self.simulator, solved, tolerance)
+                    return lower if lower.error <= max(answer.error, tolerance) else None
+            except SolveError as error:
+                if error.status == "interrupted":
+                    raise
+        return None
+
+    def _verified(self, answer: Answer, verdict: SecondOrder, given: Plan) -> Optimum:
+        plan = plan_of(self.statement, answer.iterate, given.seed)
+        flight = self.simulator.fly(plan)
+        reflight = refly(answer, self.simulator, plan)
+        if flight.is_interrupted or reflight.whole.is_interrupted:
+            raise KeyboardInterrupt
+        message = shortfall(answer, reflight, flight)
+        status: Status = "inaccurate" if message else "failed" if flight.failure else "converged"
+        warnings = []
+        if verdict.verdict == "saddle":
+            warnings.append(
+                f"this is a saddle, not an optimum: the objective improves along {', '.join(verdict.directions)}"
+            )
+        optimum = Optimum(
+            status, message or flight.failure, plan, flight, (), reflight, verdict, warnings=tuple(warnings)
+        )
+        if self.system.objective is None:
+            return optimum
+        found = Sensitivities(answer.solved, self.system.objective.unit)
+        widths = (np.diff(path.mesh.edges) for path in answer.iterate.paths)
+        costates = {name: table[width > 0] for (name, table), width in zip(found.costates.items(), widths)}
+        return optimum._replace(prices=found.prices, let_derivatives=found.let_derivatives, costates=costates)

@@ -1,0 +1,104 @@
+"""The size of each unknown, found from the trajectory so that no deck needs scale factors."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from perilune.engine.optimize.mesh import Iterate, Path, node_inputs
+from perilune.engine.optimize.statement import Leg, Statement, at
+from perilune.models.system import Control, Free, State
+
+_FASTEST_SHRINK = 1e-3  # from one solve to the next, so that a state which is 0 but for rounding is not magnified
+_LEAST_SHARE = 1e-2  # of the size at which a choice would change the states by their own sizes
+
+
+def rescaled(statement: Statement, iterate: Iterate) -> Iterate:
+    """Return the iterate with scales that suit its values."""
+    layout, values = statement.layout, iterate.values
+    scales = np.nan_to_num(np.abs(values), posinf=0.0)
+    influence = np.zeros(len(values))  # on the states, in their own sizes, per unit of each static
+    flows = []
+    for leg, path in zip(statement.legs, iterate.paths):
+        points = node_inputs(statement, leg, values, path.mesh.fractions(), path.states, path.controls)
+        flows.append(points)
+        _scale_states(statement, leg, path, points, iterate, scales)
+        duration = layout[leg.phase.duration]
+        scales[layout[leg.phase.start_time]] += scales[duration]
+    for leg, path, points in zip(statement.legs, iterate.paths, flows):
+        phase = leg.phase
+        starts = [layout[at(phase, "start", local)] for local in leg.locals[:-3]]
+        if leg.flow_outputs:
+            function, rows, columns = leg.flow.jacobian
+            slots = np.array(starts + [layout[phase.start_time]] * 3 + [layout[static] for static in leg.statics])
+            moving = rows < len(leg.states)
+            slopes = np.nan_to_num(np.abs(function(points)), posinf=0.0).mean(axis=0)
+            np.maximum.at(influence, slots[columns[moving]], slopes[moving] / scales[slots[rows[moving]]])
+        slots_of = [layout[at(phase, "start", control.symbol)] for control in phase.controls]
+        sizes = np.abs(path.controls).max(axis=(0, 1))
+        scales[slots_of] = _choice_scales(statement, phase.controls, sizes, influence[slots_of], values)
+        scales[[layout[at(phase, "end", control.symbol)] for control in phase.controls]] = scales[slots_of]
+
+    function, rows, columns = statement.model.jacobian
+    slots = np.array([layout[static] for static in statement.inputs], dtype=int)
+    sizes = np.array([0.0] + [scales[layout[c.subject]] if c.subject else 0.0 for c in statement.conditions])[rows]
+    slopes = np.nan_to_num(np.abs(function(values[None, slots])[0]), posinf=0.0)
+    np.maximum.at(influence, slots[columns], slopes / np.where(sizes > 0, sizes, np.inf))
+    frees = statement.system.frees
+    slots_of = [layout[free.symbol] for free in frees]
+    influence[[layout[static] for static in statement.aliases.values()]] = 0
+    scales[slots_of] = _choice_scales(statement, frees, scales[slots_of], influence[slots_of], values)
+    scales = np.maximum(scales, _FASTEST_SHRINK * iterate.scales)
+    return iterate._replace(scales=np.where(scales > 0, scales, 1.0))
+
+
+def _scale_states(
+    statement: Statement, leg: Leg, path: Path, points: np.ndarray, iterate: Iterate, scales: np.ndarray
+) -> None:
+    phase, layout = leg.phase, statement.layout
+    starts, ends = ([at(phase, end, state.symbol) for state in phase.states] for end in ("start", "end"))
+    slots = [layout[start] for start in starts]
+    sizes = np.nan_to_num(np.abs(path.states).max(axis=(0, 1)), posinf=0.0)
+    aimed = [n for n, end in enumerate(ends) if end in statement.targets]
+    targets = statement.evaluate([statement.targets[ends[n]] for n in aimed], iterate.values)
+    sizes[aimed] = np.maximum(sizes[aimed], np.abs(targets))
+    reach = np.zeros(len(sizes))
+    if leg.states:
+        reach[leg.states] = np.nan_to_num(np.abs(leg.flow.value(points)), posinf=0.0).mean(axis=0)[: len(leg.states)]
+    sizes = _by_group(phase.states, np.where(sizes > 1e-6 * reach, sizes, reach))
+    sizes = np.maximum(sizes, _FASTEST_SHRINK * iterate.scales[slots])
+    carriers = phase.motion.states if phase.motion and phase.motion.states else {}
+    for n, state in enumerate(phase.states):
+        is_pure = not state.unit.name and statement.system.time_unit.name
+        if state.is_unit_length or (state.symbol in carriers and (is_pure or state.unit.is_angle)):
+            sizes[n] = 1.0  # an error in such an element is one in the position, relative to the orbit's size
+        elif state.unit.is_angle:
+            sizes[n] = min(sizes[n], 1.0)
+    sizes[sizes == 0] = 1.0
+    scales[slots] = scales[[layout[end] for end in ends]] = sizes
+
+
+def _choice_scales(
+    statement: Statement, items: Sequence[Control | Free], sizes: np.ndarray, influence: np.ndarray, values: np.ndarray
+) -> np.ndarray:
+    """Scale what the solver chooses by its own size or, where that says little, by its bounds and its effect."""
+    reach = np.abs(statement.evaluate([bound for item in items for bound in (item.lower, item.upper)], values))
+    reach = reach.reshape(-1, 2).max(axis=1)
+    sizes, influence = _by_group(items, sizes), _by_group(items, influence)
+    natural = np.minimum(reach, np.divide(1, influence, out=np.full(len(items), np.inf), where=influence > 0))
+    natural[np.isinf(natural)] = 0.0
+    sizes = np.maximum(sizes, natural * np.where(np.isfinite(reach) | (sizes == 0), 1.0, _LEAST_SHARE))
+    for n, item in enumerate(items):
+        if item.unit.is_angle or (isinstance(item, Control) and item.is_direction):
+            sizes[n] = 1.0
+        elif sizes[n] == 0:
+            sizes[n] = item.unit.scale
+    return sizes
+
+
+def _by_group(items: Sequence[State | Control | Free], sizes: np.ndarray) -> np.ndarray:
+    """Give the components of a vector the size of the largest, if they have one unit."""
+    keys = [(item.group or n, item.unit) for n, item in enumerate(items)]
+    largest: dict[object, float] = {}
+    for key, size in zip(keys, sizes):
+        largest[key] = max(largest.get(key, 0.0), size)
+    return np.array([largest[key] for key in keys])

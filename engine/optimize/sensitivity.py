@@ -1,0 +1,139 @@
+"""What the optimum's multipliers say: prices, the derivatives by the deck's numbers, and costates.
+
+By the envelope theorem, the optimum changes with a number as the Lagrangian does with the solution held still.
+"""
+
+import numpy as np
+
+from perilune.engine.optimize.optimum import Price
+from perilune.engine.optimize.program import OBJECTIVE, Block
+from perilune.engine.optimize.solved import Solved
+from perilune.engine.optimize.statement import at
+from perilune.engine.simulate import lobatto
+from perilune.models.graph.calculus import jacobian
+from perilune.models.graph.expr import Expr
+from perilune.models.graph.walk import symbols
+from perilune.models.system import Unit
+
+
+def per(unit: Unit, other: Unit) -> Unit:
+    if not other.name:
+        return Unit(unit.name, unit.scale / other.scale)
+    below = f"({other.name})" if set("*/") & set(other.name) else other.name
+    return Unit(f"{unit.name or 1}/{below}", unit.scale / other.scale)
+
+
+class Sensitivities:
+    """All are changes of the objective's own value, whether it is minimized or maximized."""
+
+    def __init__(self, solved: Solved, unit: Unit) -> None:
+        self.solved, self.unit = solved, unit
+        weight = solved.problem.weights[OBJECTIVE]
+        self.multipliers, self.gradient = solved.multipliers / weight, solved.gradient / weight
+        self.prices = (*self._constraint_prices(), *self._bound_prices())
+        self._follow_definitions()
+
+    def _constraint_prices(self) -> list[Price]:
+        solved = self.solved
+        active = np.flatnonzero(solved.active_rows)
+        totals = np.bincount(solved.program.row_owner[active], self.multipliers[active])
+        prices: dict[tuple[object, ...], list[Price]] = {}
+        for owner in np.unique(solved.program.row_owner[active]):
+            c = solved.transcription.conditions[owner]
+            if c.role == "require":
+                price = Price(c.text, c.phase, -totals[owner], per(self.unit, c.unit), c.place)
+                prices.setdefault((c.text, c.phase, c.place), []).append(price)
+        return [price for group in prices.values() for price in group]
+
+    def _bound_prices(self) -> list[Price]:
+        """Price the active bounds, and charge each to the statics that it is made from."""
+        solved, program = self.solved, self.solved.program
+        unknowns, evaluate = solved.transcription.unknowns, solved.statement.evaluate
+        sides = solved.active_bounds.copy()
+        for leg, (grid, *_) in zip(solved.statement.legs, solved.transcription.parts):
+            if grid.mesh.arcs is not None:
+                held = np.broadcast_to(grid.mesh.arcs[:, None, leg.controls], grid.controls.shape)
+                sides[grid.controls[np.abs(held) == 1]] = held[np.abs(held) == 1]
+        totals: dict[tuple[object, ...], Price] = {}
+        for owner, side in sorted(set(zip(program.owner[sides != 0].tolist(), sides[sides != 0].tolist()))):
+            unknown = unknowns[owner]
+            value = self.gradient[(program.owner == owner) & (sides == side)].sum()
+            name, bound = ("upper", unknown.upper) if side > 0 else ("lower", unknown.lower)
+            price = Price(
+                f"{unknown.name} {name} bound", unknown.phase, value, per(self.unit, unknown.unit), unknown.place
+            )
+            key = (unknown.name, unknown.phase, side)
+            totals[key] = price._replace(value=value + (totals[key].value if key in totals else 0))
+            statics = symbols([bound])
+            for n, slope in jacobian([bound], statics)[0].items():
+                self.gradient[solved.transcription.variable[statics[n]]] += (
+                    value * evaluate([slope], solved.iterate.values)[0]
+                )
+        return list(totals.values())
+
+    def _follow_definitions(self) -> None:
+        """Pass what each known static is worth back to those that define it, down to the parameters."""
+        solved = self.solved
+        rows, columns, _ = solved.program.jacobian
+        for static, row in reversed(solved.transcription.definition.items()):
+            if static in solved.statement.known:
+                self.multipliers[row] = multiplier = -self.gradient[solved.transcription.variable[static]]
+                entries = slice(*np.searchsorted(rows, [row, row + 1]))
+                if multiplier:
+                    self.gradient[columns[entries]] += multiplier * solved.slopes[entries]
+
+    @property
+    def let_derivatives(self) -> tuple[Price, ...]:
+        variable = self.solved.transcription.variable
+        return tuple(
+            Price(
+                p.address,
+                "",
+                self.gradient[variable[p.symbol]] if p.symbol in variable else 0.0,
+                per(self.unit, p.unit),
+            )
+            for p in self.solved.statement.system.parameters
+            if p.is_let
+        )
+
+    @property
+    def costates(self) -> dict[str, np.ndarray]:
+        solved, program = self.solved, self.solved.program
+        given = zip(program.blocks, program.points(solved.z), program.weights(self.multipliers))
+        known = {id(block): pair for block, *pair in given}
+
+        def pulls(block: Block, column: int) -> np.ndarray:
+            """Return the derivative of the Lagrangian by one of a block's inputs, at each of its points."""
+            (points, weights), (function, rows, columns) = known[id(block)], block.model.jacobian
+            if id(block) not in slopes:
+                slopes[id(block)] = function(points)
+            chosen = columns == column % block.model.inputs
+            return (slopes[id(block)][:, chosen] * weights[:, rows[chosen]]).sum(axis=1)
+
+        slopes: dict[int, np.ndarray] = {}
+        found = {}
+        for leg, (grid, flow, limits) in zip(solved.statement.legs, solved.transcription.parts):
+            mesh, is_shot = grid.mesh, leg.phase.method.kind == "explicit"
+            costates = found[leg.phase.name] = np.zeros((mesh.segments, mesh.nodes, len(leg.phase.states)))
+            progress = grid.stretches[1]
+            shares = (progress[:, -1:] - progress[:, :1]) * lobatto.weights(mesh.nodes)
+            totals = np.bincount(grid.points.ravel(), shares.ravel())
+            if flow and leg.states:
+                weights = known[id(flow)][1][:, : len(leg.states)]
+                if is_shot:
+                    starts = np.column_stack([pulls(flow, n) for n in range(len(leg.states))])
+                    costates[..., leg.states] = np.vstack([starts, weights[-1:]])[mesh.numbering()]
+                else:
+                    costates[..., leg.states] = (weights / totals[:, None])[grid.points]
+            for n in leg.steady:
+                start: Expr = at(leg.phase, "start", leg.phase.states[n].symbol)
+                costates[..., n] = -self.multipliers[solved.transcription.definition[start]]
+                for block in filter(None, (flow, limits) if start in leg.statics else ()):
+                    spent = pulls(block, leg.statics.index(start) - len(leg.statics))
+                    if is_shot and block is flow:
+                        costates[..., n] -= np.append(0, np.cumsum(spent))[mesh.numbering()]
+                    else:
+                        rates = (spent / totals)[grid.points] * shares.sum(axis=1, keepdims=True)
+                        within = rates @ lobatto.integration(mesh.nodes, lobatto.nodes(mesh.nodes)).T
+                        costates[..., n] -= within + (np.cumsum(within[:, -1]) - within[:, -1])[:, None]
+        return found

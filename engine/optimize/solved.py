@@ -1,0 +1,61 @@
+"""One solve and what can be read from it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from perilune.engine.optimize.mesh import Iterate
+from perilune.engine.optimize.solver import Problem, Solution
+from perilune.engine.optimize.transcription import Transcription
+
+
+class Solved:
+    def __init__(self, transcription: Transcription, problem: Problem, solution: Solution) -> None:
+        self.transcription, self.problem, self.program = transcription, problem, problem.program
+        self.statement = transcription.statement
+        self.status, self.z, self.multipliers, self._pressure = solution
+
+    @cached_property
+    def iterate(self) -> Iterate:
+        return self.transcription.trajectory(self.z)
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        return self.program.rows(self.z)
+
+    @cached_property
+    def excess(self) -> np.ndarray:
+        """How far each row is beyond its limits; negative inside them."""
+        return np.maximum(self.program.row_lower - self.rows, self.rows - self.program.row_upper)
+
+    @cached_property
+    def slopes(self) -> np.ndarray:
+        return self.program.slopes(self.z)
+
+    @cached_property
+    def curvatures(self) -> np.ndarray:
+        """The scaled Hessian of the Lagrangian, in the order of `problem.curvature_structure`."""
+        return self.problem.curvatures(self.z, self.multipliers)
+
+    @cached_property
+    def gradient(self) -> np.ndarray:
+        """Of the rows times their multipliers: what raising each variable that is held would cost."""
+        rows, columns, _ = self.program.jacobian
+        used = self.multipliers[rows] != 0
+        return np.bincount(columns[used], self.multipliers[rows[used]] * self.slopes[used], self.program.size)
+
+    @cached_property
+    def active_rows(self) -> np.ndarray:
+        """The equalities, and the inequalities whose scaled multiplier outweighs their scaled slack."""
+        scale = self.problem.row_scale
+        is_pressed = np.abs(self.multipliers) * scale > -self.excess / scale
+        return self.problem.is_live & (is_pressed | (self.program.row_lower == self.program.row_upper))
+
+    @cached_property
+    def active_bounds(self) -> np.ndarray:
+        """For each variable, -1 at its lower bound and 1 at its upper one; 0 if it is between them or fixed."""
+        program, free = self.program, self.problem.free
+        slack = np.where(self._pressure > 0, (program.upper - self.z)[free], (self.z - program.lower)[free])
+        sides = np.zeros(program.size, dtype=int)
+        sides[free] = np.sign(self._pressure) * (np.abs(self._pressure) > slack / self.problem.scale)
+        return sides

@@ -1,0 +1,207 @@
+"""A program, scaled and cut down to what is free, in Ipopt's hands."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from perilune.engine.optimize.program import OBJECTIVE, PENALTY, Program, Triplets
+
+Options = Mapping[str, str | int | float]
+Watcher = Callable[[int, float, float, float], None]  # the iteration, the objective, the two infeasibilities
+
+SOLVED, INTERRUPTED, INVALID_NUMBER = 0, 5, -13
+STATUS_TEXT = {  # IpReturnCodes_inc.h
+    1: "it reached only a loose tolerance",
+    2: "it found no nearby point that meets the constraints",
+    3: "its steps became too small",
+    4: "the iterates grew without bound",
+    -1: "it ran out of iterations",
+    -2: "it could not get back to the constraints",
+    -3: "it could not compute a step",
+    -4: "it ran out of processor time",
+    -5: "it ran out of time",
+    -10: "there are more equalities than unknowns",
+    -11: "the problem is not well defined",
+    -12: "an option is not valid",
+    INVALID_NUMBER: "an expression or its derivative is not a number",
+    -102: "it ran out of memory",
+}
+ALWAYS: Options = {
+    "print_level": 0,
+    "sb": "yes",
+    "option_file_name": "",  # a stray ipopt.opt would change results
+    "bound_relax_factor": 0.0,  # or answers sit outside their bounds
+    "nlp_scaling_method": "none",
+    "mumps_scaling": 0,  # the program is scaled already, and MUMPS' own scaling upsets its count of the inertia
+    "mumps_permuting_scaling": 0,
+    "mumps_pivot_order": 0,
+    "mumps_mem_percent": 100,
+    "acceptable_iter": 0,
+}
+
+
+class Solution(NamedTuple):
+    status: int  # Ipopt's
+    z: np.ndarray
+    multipliers: np.ndarray  # of every row in SI: their sum with the rows is stationary
+    pressure: np.ndarray  # the multipliers of the free variables' bounds, scaled: positive at an upper one
+
+
+class Problem:
+    """What Ipopt sees. The objective is `gain` times the penalty plus `sense` times the scaled objective row."""
+
+    def __init__(self, program: Program, sense: float, gain: float = 1.0) -> None:
+        self.program, self.gain = program, gain
+        is_free = program.lower < program.upper
+        self.free = np.flatnonzero(is_free)
+        self.scale = program.scale[self.free]
+        column = np.cumsum(is_free) - 1
+        rows, columns, _ = program.jacobian
+        moves = is_free[columns]
+        self.hessian_pattern = program.hessian(is_free)
+        self.start_rows, self.start_slopes = program.rows(program.start), program.slopes(program.start)
+        sizes = np.nan_to_num(np.abs(self.start_slopes * program.scale[columns]), posinf=0.0) * moves
+        self.row_scale = self._row_scales(sizes)
+        self.weights = np.zeros(program.count)  # of the first two rows, in Ipopt's objective
+        self.weights[PENALTY] = gain
+        self.weights[OBJECTIVE] = gain * sense / self._objective_scale(sizes) if sense else 0.0
+
+        self.is_live = np.bincount(rows[moves], minlength=program.count) > 0  # the others hold, or not, as they stand
+        self.is_live &= np.isfinite(program.row_lower) | np.isfinite(program.row_upper)
+        self.live = np.flatnonzero(self.is_live)
+        self.entries = np.flatnonzero(moves & self.is_live[rows])
+        self.factors = (program.scale[columns] / self.row_scale[rows])[self.entries]
+        self.structure = (np.cumsum(self.is_live)[rows[self.entries]] - 1, column[columns[self.entries]])
+        sloped = np.flatnonzero(moves & (self.weights[rows] != 0))
+        self._gradient = Triplets(
+            column[columns[sloped]], sloped, (self.weights[rows] * program.scale[columns])[sloped]
+        )
+        upper, lower, _ = self.hessian_pattern
+        self.curvature_structure = (column[upper], column[lower])
+        self._curvature_factors = program.scale[upper] * program.scale[lower]
+        self._memory: dict[str, tuple[bytes, np.ndarray]] = {}
+        self.watcher: Watcher | None = None
+        self.is_interrupted = False
+
+    def _row_scales(self, sizes: np.ndarray) -> np.ndarray:
+        """Give the rows of one condition the largest change that any scaled variable makes in them."""
+        program = self.program
+        owners = program.row_owner + 1
+        largest, missed = np.zeros((2, owners.max() + 1))
+        np.maximum.at(largest, owners[program.jacobian.rows], sizes)
+        np.maximum.at(missed, owners, np.nan_to_num(np.abs(self.start_rows), posinf=0.0))
+        largest = np.where(largest > 1e-6 * missed, largest, missed)
+        return np.where(program.row_scale > 0, program.row_scale, np.where(largest > 0, largest, 1.0)[owners])
+
+    def _objective_scale(self, sizes: np.ndarray) -> float:
+        """Return the change of the objective when every variable moves by its scale."""
+        program = self.program
+        change = sizes[program.jacobian.rows == OBJECTIVE].sum()
+        if change <= 1e-2 * abs(self.start_rows[OBJECTIVE]) or not change:  # it may start at its own minimum
+            rows, columns, fill = self.hessian_pattern
+            curvatures = fill(
+                program.curvatures(program.start, 1.0 * (np.arange(program.count) == OBJECTIVE)), len(rows)
+            )
+            change += np.nan_to_num(np.abs(curvatures) * program.scale[rows] * program.scale[columns], posinf=0.0).sum()
+        return float(change) or 1.0
+
+    def whole(self, x: np.ndarray) -> np.ndarray:
+        z = self.program.start.copy()
+        z[self.free] = x * self.scale
+        return z.clip(self.program.lower, self.program.upper)
+
+    def _recall(self, what: str, x: np.ndarray) -> np.ndarray:
+        key = x.tobytes()
+        if self._memory.get(what, (None,))[0] != key:
+            self._memory[what] = key, getattr(self.program, what)(self.whole(x))
+        return self._memory[what][1]
+
+    @staticmethod
+    def _finite(values: np.ndarray) -> np.ndarray:
+        if not np.isfinite(values).all():
+            from cyipopt import CyIpoptEvaluationError
+
+            raise CyIpoptEvaluationError
+        return values
+
+    def objective(self, x: np.ndarray) -> float:
+        return float(self._finite(self._recall("rows", x)[:2] @ self.weights[:2]))
+
+    def constraints(self, x: np.ndarray) -> np.ndarray:
+        return self._finite((self._recall("rows", x) / self.row_scale)[self.live])
+
+    def gradient(self, x: np.ndarray) -> np.ndarray:
+        return self._finite(self._gradient(self._recall("slopes", x), len(x)))
+
+    def jacobian(self, x: np.ndarray) -> np.ndarray:
+        return self._finite(self._recall("slopes", x)[self.entries] * self.factors)
+
+    def jacobianstructure(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.structure
+
+    def hessianstructure(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.curvature_structure
+
+    def hessian(self, x: np.ndarray, multipliers: np.ndarray, share: float) -> np.ndarray:
+        return self._finite(self.curvatures(self.whole(x), self._physical(multipliers, share)))
+
+    def curvatures(self, z: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
+        rows, _, fill = self.hessian_pattern
+        return fill(self.program.curvatures(z, multipliers), len(rows)) * self._curvature_factors
+
+    def _physical(self, multipliers: np.ndarray, share: float = 1.0) -> np.ndarray:
+        physical = share * self.weights
+        physical[self.live] = multipliers / self.row_scale[self.live]
+        return physical
+
+    def intermediate(self, mode: int, number: int, value: float, primal: float, dual: float, *_: Any) -> bool:
+        if self.watcher:
+            self.watcher(number, float(self._memory["rows"][1][OBJECTIVE]), primal, dual)
+        return not self.is_interrupted
+
+    def solve(self, options: Options, start: np.ndarray | None = None) -> Solution:
+        program, live = self.program, self.live
+        start = program.start if start is None else start
+        if not len(self.free):
+            return Solution(SOLVED, start, self.weights.copy(), np.zeros(0))
+        lower, upper, x = (array[self.free] / self.scale for array in (program.lower, program.upper, start))
+        limits = [(array / self.row_scale)[live] for array in (program.row_lower, program.row_upper)]
+        with self._catching_interrupts():
+            x, info = run_ipopt(self, x, (lower, upper), (limits[0], limits[1]), options)
+        status = INTERRUPTED if self.is_interrupted else info["status"]
+        return Solution(status, self.whole(x), self._physical(info["mult_g"]), info["mult_x_U"] - info["mult_x_L"])
+
+    @contextmanager
+    def _catching_interrupts(self) -> Iterator[None]:
+        """Turn Ctrl-C into a flag, so that Ipopt ends its iteration and gives back the iterate."""
+        is_ours = threading.current_thread() is threading.main_thread()
+        is_ours = is_ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        if is_ours:
+            signal.signal(signal.SIGINT, lambda *_: setattr(self, "is_interrupted", True))
+        try:
+            yield
+        finally:
+            if is_ours:
+                signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def run_ipopt(
+    callbacks: object,
+    x: np.ndarray,
+    bounds: tuple[np.ndarray, np.ndarray],
+    limits: tuple[np.ndarray, np.ndarray],
+    options: Options,
+) -> tuple[np.ndarray, dict[str, Any]]:
+    import cyipopt
+
+    solver = cyipopt.Problem(len(x), len(limits[0]), callbacks, *bounds, *limits)
+    try:
+        for name, value in {**ALWAYS, **options}.items():
+            solver.add_option(name, value)
+        return solver.solve(x)
+    finally:
+        solver.close()

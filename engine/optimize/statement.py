@@ -1,0 +1,286 @@
+"""A system restated for the optimizer, apart from any mesh.
+
+Every number that is not a value at an inner node is a *static*: those of the system, and each state and control at
+each phase's two ends. A static is chosen by the solver, or *defined* by earlier ones; if it goes back to parameters
+alone it is *known*. States that nothing asks for are left out, and those with a constant rate are written in closed
+form, so a tank or a running total costs the solver nothing.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from perilune.engine.compile.native import compile_derivatives
+from perilune.engine.optimize.conditions import Condition, conditions_of
+from perilune.models.errors import InputError, Place, Problem
+from perilune.models.graph.calculus import derivative
+from perilune.models.graph.expr import INFINITY, ONE, ZERO, Expr, symbol
+from perilune.models.graph.walk import evaluate, substitute, symbols
+from perilune.models.system import MINUS_INFINITY, PHASE_TIME, SEED, TIME, Control, Phase, Probe, State, System
+
+SPAN = symbol("#span")  # the time that a stretch of mesh covers
+
+
+class Model(NamedTuple):
+    """A function of many points at once, with the nonzero entries of its derivatives."""
+
+    inputs: int
+    outputs: int
+    value: Callable[[np.ndarray], np.ndarray]
+    jacobian: tuple[Callable[[np.ndarray], np.ndarray], np.ndarray, np.ndarray]
+    hessian: tuple[Callable[[np.ndarray], np.ndarray], np.ndarray, np.ndarray]  # of the inputs, then output weights
+
+
+def model_of(inputs: Sequence[Expr], outputs: Sequence[Expr], curved: int, *, hot: bool = False) -> Model:
+    return Model(len(inputs), len(outputs), *compile_derivatives(inputs, outputs, {}, curved, hot=hot))
+
+
+def at(phase: Phase, end: str, local: Expr) -> Expr:
+    """Return the static that holds a state or a control at the phase's `start` or `end`."""
+    return symbol(f"#{phase.name}.{end}.{local.data}")
+
+
+def ends_of(phase: Phase, end: str) -> dict[Expr, Expr]:
+    elapsed = ZERO if end == "start" else phase.duration
+    times = {TIME: phase.start_time + elapsed, PHASE_TIME: elapsed}
+    return times | {local: at(phase, end, local) for local in phase.locals[2:]}
+
+
+class Leg:
+    """One phase's part: its states and controls at the nodes, and the functions of them."""
+
+    def __init__(
+        self, phase: Phase, needed: set[Expr], steady: set[Expr], path: list[Condition], direct: dict[Expr, Expr]
+    ) -> None:
+        self.phase = phase
+        wanted = [n for n, state in enumerate(phase.states) if at(phase, "start", state.symbol) in needed]
+        self.states = [n for n in wanted if phase.states[n].symbol not in steady]  # places in `phase.states`
+        self.steady = [n for n in wanted if phase.states[n].symbol in steady]
+        self.controls = [n for n, c in enumerate(phase.controls) if at(phase, "start", c.symbol) in needed]
+        self.integrals = [probe for probe in phase.probes if probe.kind == "integral" and probe.symbol in needed]
+        peaks = [probe for probe in phase.probes if probe.kind in ("max", "min") and probe.symbol in needed]
+        self.path = path + [_peak(probe, phase) for probe in peaks]
+        closed = {s.symbol: at(phase, "start", s.symbol) + s.rate * PHASE_TIME for s in self.pick(self.steady)}
+        rates = [state.rate for state in self.pick(self.states)]
+        rates += [direct.get(probe.symbol, ONE) * probe.value for probe in self.integrals]
+        self.flow_outputs = substitute([SPAN * rate for rate in rates], closed)
+        self.path_outputs = substitute([condition.residual for condition in self.path], closed)
+        self.locals = [state.symbol for state in self.pick(self.states)]
+        self.locals += [*(phase.controls[n].symbol for n in self.controls), TIME, PHASE_TIME, SPAN]
+        self.statics = [s for s in symbols(self.flow_outputs + self.path_outputs) if s not in self.locals]
+        self.curved = len(self.locals)
+
+    def pick(self, places: Iterable[int]) -> list[State]:
+        return [self.phase.states[n] for n in places]
+
+    def sort_statics(self, known: set[Expr]) -> None:
+        self.statics.sort(key=known.__contains__)
+        self.curved = len(self.locals) + sum(static not in known for static in self.statics)
+
+    @cached_property
+    def flow(self) -> Model:
+        """The rates of the states, then the integrands, each times SPAN."""
+        return model_of(self.locals + self.statics, self.flow_outputs, self.curved)
+
+    @cached_property
+    def limits(self) -> Model:
+        """The residuals of `path`."""
+        return model_of(self.locals + self.statics, self.path_outputs, self.curved)
+
+
+def _peak(probe: Probe, phase: Phase) -> Condition:
+    excess = probe.value - probe.symbol if probe.kind == "max" else probe.symbol - probe.value
+    text = probe.text or f"{phase.name}.{probe.kind}"
+    return Condition(excess, "<=", "path", "peak", text, phase.name, phase.place, subject=probe.symbol)
+
+
+class Statement:
+    """The optimal control problem of a system."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.definitions: dict[Expr, Expr] = {}  # in an order in which they can be computed
+        self.known = {SEED, *(parameter.symbol for parameter in system.parameters)}
+        self.owners: dict[Expr, Phase] = {}
+        self._uses: dict[Expr, list[Expr]] = {}  # what the solver has to carry if it carries this static
+        self._probes: dict[Expr, Expr] = {}  # start and end probes, from the other statics
+        steady = [self._define(phase) for phase in system.phases]
+        self._operands = {static: symbols([definition]) for static, definition in self.definitions.items()}
+        for static, operands in self._operands.items():
+            if self.known.issuperset(operands):
+                self.known.add(static)
+
+        self.objective = self._inline([system.objective.value if system.objective else ZERO])[0]
+        self.conditions: list[Condition] = []  # between statics
+        roots = [self.objective]
+        paths = [self._require(phase, roots) for phase in system.phases]
+        self.needed = self._closure(roots)
+        self.direct = self._direct_integrals(roots)
+        given = zip(system.phases, steady, paths)
+        self.legs = [Leg(phase, self.needed, closed, path, self.direct) for phase, closed, path in given]
+        for leg in self.legs:
+            leg.sort_statics(self.known)
+            _refuse_sampled(leg)
+        self.aliases = {p.duration: p.lasts for p in system.phases if p.until is None and p.lasts.op == "symbol"}
+        self.conditions += [
+            Condition(static - definition, "==", "end", "definition", *self._describe(static), subject=static)
+            for static, definition in self.definitions.items()
+            if static in self.needed and static not in self.aliases
+        ]
+        self.outputs = [self.objective, *(condition.residual for condition in self.conditions)]
+        self.inputs = sorted(symbols(self.outputs), key=self.known.__contains__)
+        ends = [at(p, end, local) for p in system.phases for end in ("start", "end") for local in p.locals[2:]]
+        self.layout = {static: slot for slot, static in enumerate([*system.layout, *ends])}
+
+    @cached_property
+    def model(self) -> Model:
+        """The objective, then the residuals of `conditions`."""
+        return model_of(self.inputs, self.outputs, sum(static not in self.known for static in self.inputs))
+
+    @cached_property
+    def idle(self) -> tuple[str, ...]:
+        """The free values and controls on which neither the objective nor any constraint depends."""
+        frees = [free.address for free in self.system.frees if free.symbol not in self.needed]
+        controls = [
+            (leg.phase, n) for leg in self.legs for n in range(len(leg.phase.controls)) if n not in leg.controls
+        ]
+        return (*frees, *(f"{phase.controls[n].name} in {phase.name}" for phase, n in controls))
+
+    @cached_property
+    def targets(self) -> dict[Expr, Expr]:
+        """The statics that a constraint sets to a known value, such as `require end "x == 10 m"`."""
+        found = {}
+        for condition in self.conditions:
+            residual = condition.residual
+            unknown = [static for static in symbols([residual]) if static not in self.known]
+            if condition.relation != "==" or condition.role != "require" or len(unknown) != 1:
+                continue
+            if derivative([residual], {unknown[0]: 1}) == [ONE]:
+                found[unknown[0]] = -substitute([residual], {unknown[0]: 0})[0]
+        return found
+
+    def evaluate(self, expressions: Iterable[Expr], values: np.ndarray) -> np.ndarray:
+        return np.array(evaluate(expressions, dict(zip(self.layout, values.tolist()))))
+
+    def define(self, statics: Iterable[Expr], values: np.ndarray) -> None:
+        """Compute, in order, those of `statics` that have a definition."""
+        batch: dict[Expr, Expr] = {}
+        for static in [*(s for s in statics if s in self.definitions), None]:
+            if static is None or not batch.keys().isdisjoint(self._operands[static]):
+                values[[self.layout[s] for s in batch]] = self.evaluate(batch.values(), values)
+                batch = {}
+            if static is not None:
+                batch[static] = self.definitions[static]
+
+    def bounds(self, item: State | Control) -> tuple[Expr, Expr]:
+        """Return the bounds that are known before the solve. The others are path conditions."""
+        lower, upper = (self.known.issuperset(symbols([bound])) for bound in (item.lower, item.upper))
+        return item.lower if lower else MINUS_INFINITY, item.upper if upper else INFINITY
+
+    def _inline(self, expressions: Iterable[Expr]) -> list[Expr]:
+        return substitute(expressions, self._probes)
+
+    def _describe(self, static: Expr) -> tuple[str, str, Place]:
+        phase = self.owners[static]
+        return str(static.data).lstrip("#"), phase.name, phase.place
+
+    def _define(self, phase: Phase) -> set[Expr]:
+        """Note what defines each of a phase's statics and what each uses. Return the states with a constant rate."""
+        first, last = ends_of(phase, "start"), ends_of(phase, "end")
+        sampled = {state for sampler in phase.samplers for state, _ in sampler.updates}
+        local = {*phase.locals, *sampled}
+        steady = {s.symbol for s in phase.states if local.isdisjoint(symbols([s.rate])) and s.symbol not in sampled}
+        new = {phase.start_time: phase.begins}
+        if phase.until is None:
+            new[phase.duration] = phase.lasts
+        new |= {first[state.symbol]: state.initial for state in phase.states}
+        new = dict(zip(new, self._inline(new.values())))
+        for kind, ends in (("start", first), ("end", last)):
+            if kind == "end":
+                closed = [state for state in phase.states if state.symbol in steady]
+                finals = self._inline(first[state.symbol] + state.rate * phase.duration for state in closed)
+                new |= {last[state.symbol]: final for state, final in zip(closed, finals)}
+            pending = [probe for probe in phase.probes if probe.kind == kind]
+            while pending:  # one probe may use another
+                waiting = {probe.symbol for probe in pending}
+                ready = [probe for probe in pending if waiting.isdisjoint(symbols([probe.value]))] or pending
+                values = substitute([probe.value for probe in ready], ends | self._probes)
+                for probe, value in zip(ready, values):
+                    self._probes[probe.symbol] = new[probe.symbol] = value
+                pending = [probe for probe in pending if probe not in ready]
+        self.definitions |= new
+        self.owners |= dict.fromkeys(new, phase)
+        self._uses |= {static: [definition] for static, definition in new.items()}
+        if phase.until is not None:
+            self._uses[phase.duration] = [phase.lasts]
+        for item in (*phase.states, *phase.controls):
+            start, end = first[item.symbol], last[item.symbol]
+            moves = [self._anywhere(phase, item.rate)] if isinstance(item, State) else []
+            self._uses.setdefault(start, []).extend([end, item.lower, item.upper, *moves])
+            self._uses.setdefault(end, []).append(start)
+        for probe in phase.probes:
+            if probe.symbol not in self._probes:
+                self._uses[probe.symbol] = [self._anywhere(phase, probe.value)]
+        return steady
+
+    def _anywhere(self, phase: Phase, expression: Expr) -> Expr:
+        """Return a stand-in that uses the statics which `expression` needs at any time of the phase."""
+        local = set(phase.locals[2:])
+        used = [at(phase, "start", s) if s in local else s for s in symbols([expression])]
+        return Expr("uses", tuple(s for s in used if s not in (TIME, PHASE_TIME)))
+
+    def _require(self, phase: Phase, roots: list[Expr]) -> list[Condition]:
+        """Add a phase's conditions between statics, and return those along its path."""
+        conditions = conditions_of(phase)
+        for item in (*phase.states, *phase.controls):
+            for side, bound, held in zip(("lower", "upper"), (item.lower, item.upper), self.bounds(item)):
+                if bound is not held:
+                    text, relation = f"{item.name} {side} bound", ">=" if side == "lower" else "<="
+                    about = (text, phase.name, item.place, item.unit)
+                    conditions.append(Condition(item.symbol - bound, relation, "path", "require", *about))  # type: ignore[arg-type]
+                elif bound not in (INFINITY, MINUS_INFINITY) and isinstance(item, State):
+                    roots.append(at(phase, "start", item.symbol))
+        if phase.until is not None and not self.known.issuperset(symbols([phase.lasts])):
+            wait = abs(phase.duration) - abs(phase.lasts)
+            conditions.append(Condition(wait, "<=", "end", "require", "the longest wait", phase.name, phase.place))
+        path = []
+        for condition in conditions:
+            if condition.where == "path" and not set(phase.locals).isdisjoint(symbols([condition.residual])):
+                path.append(condition)
+                roots.append(self._anywhere(phase, condition.residual))
+                continue
+            residual = substitute([condition.residual], ends_of(phase, condition.where) | self._probes)[0]
+            if all(other[:2] != (residual, condition.relation) for other in self.conditions):
+                self.conditions.append(condition._replace(residual=residual))
+                roots.append(residual)
+        roots += [phase.start_time, phase.duration]
+        return path
+
+    def _direct_integrals(self, roots: list[Expr]) -> dict[Expr, Expr]:
+        """Find the integrals that are only a term of the objective, and their factors. They need no variable."""
+        elsewhere = set(symbols([*roots[1:], *(use for static in self.needed for use in self._uses.get(static, ()))]))
+        integrals = [probe.symbol for phase in self.system.phases for probe in phase.probes if probe.kind == "integral"]
+        factors = {
+            static: derivative([self.objective], {static: 1})[0] for static in integrals if static not in elsewhere
+        }
+        return {static: factor for static, factor in factors.items() if factor.is_constant and factor is not ZERO}
+
+    def _closure(self, roots: list[Expr]) -> set[Expr]:
+        needed: set[Expr] = set()
+        while fresh := [static for static in symbols(roots) if static not in needed]:
+            needed.update(fresh)
+            roots = [use for static in fresh for use in self._uses.get(static, ())]
+        return needed
+
+
+def _refuse_sampled(leg: Leg) -> None:
+    sampled = {state for sampler in leg.phase.samplers for state, _ in sampler.updates}
+    for state in leg.pick(leg.states):
+        if state.symbol in sampled:
+            cause = f"the optimum depends on `{state.name}`, which is sampled in phase `{leg.phase.name}`"
+            cure = "the optimizer needs smooth equations: use a continuous law or a `control` here, or mode = simulate"
+            raise InputError(Problem(cause, cure, state.place))

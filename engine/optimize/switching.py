@@ -1,0 +1,142 @@
+"""The arcs of controls that enter the equations linearly, and so jump between their bounds.
+
+No polynomial follows a jump. Each one gets a knot, whose time the solver chooses, and the control is held at its
+bound on the arcs between. The multipliers then show whether it is right to hold it. On a singular arc, where such a
+control lies between its bounds, the solver could gain from the error of a rippling one, so ripples are given a cost.
+"""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import NamedTuple
+
+import numpy as np
+
+from perilune.engine.optimize.mesh import LOWER, SMOOTH, UPPER, Mesh
+from perilune.engine.optimize.solved import Solved
+from perilune.models.graph.expr import Expr
+
+_AT_BOUND = 1e-3  # of the control's scale
+_FIRM = 3  # nodes in a row at one bound make an arc
+_WRONG_SIGN = 1e-4  # of the largest value of the switching function
+_SHORTEST = 1e-7  # of the phase; a shorter arc has closed
+
+
+class Arc(NamedTuple):
+    control: int
+    start: float
+    end: float
+    kind: int  # as in `Mesh.arcs`
+
+
+class Structure(NamedTuple):
+    """A phase's arcs and knots, as fractions of it."""
+
+    controls: int
+    arcs: tuple[Arc, ...] = ()
+    switches: tuple[float, ...] = ()
+    peaks: Mapping[Expr, float] = MappingProxyType({})
+    is_refuted: bool = False  # the solution holds a control at a bound that it would rather leave
+
+    @property
+    def knots(self) -> list[float]:
+        times = np.unique([0.0, *self.switches, *self.peaks.values(), 1.0])
+        return [time for time, gap in zip(times[1:], np.diff(times)) if gap > _SHORTEST and time < 1 - _SHORTEST]
+
+    def on(self, edges: np.ndarray, nodes: int) -> Mesh:
+        """Return a mesh with the knots as edges, in place of any of `edges` that would leave a sliver."""
+        edges, knots = np.unique(edges), self.knots
+        edges = np.append(edges[:-1][np.diff(edges) > 1e-13], 1.0)
+        edges[0] = 0.0
+        widths = np.diff(edges)
+        if knots:
+            distances = np.abs(edges[1:-1, None] - knots).min(axis=1)
+            inner = edges[1:-1][distances > np.maximum(0.3 * np.minimum(widths[1:], widths[:-1]), _SHORTEST)]
+            edges = np.unique([0.0, *inner, *knots, 1.0])
+        middles = (edges[1:] + edges[:-1]) / 2
+        kinds = np.zeros((len(middles), self.controls), dtype=int)
+        for control, start, end, kind in self.arcs:
+            kinds[(start < middles) & (middles < end), control] = kind
+        peaks = {probe: int(np.abs(edges - time).argmin()) for probe, time in self.peaks.items()}
+        return Mesh(edges, nodes, tuple(np.searchsorted(edges, knots).tolist()), kinds if self.arcs else None, peaks)
+
+
+def structure_of(solved: Solved, index: int, *, with_arcs: bool) -> Structure:
+    leg, mesh = solved.statement.legs[index], solved.iterate.paths[index].mesh
+    peaks = {probe: float(mesh.edges[edge]) for probe, edge in mesh.peaks.items()}
+    if not (with_arcs and leg.flow_outputs):
+        return Structure(len(leg.phase.controls), peaks=peaks)
+    _, rows, columns = leg.flow.hessian
+    grid = solved.transcription.parts[index].grid
+    variables = grid.controls[grid.distinct]
+    weights = np.bincount(grid.points.ravel(), grid._replace(mesh=mesh).quadrature.ravel())
+    is_real = weights > _SHORTEST * 1e-2
+    arcs: list[Arc] = []
+    switches: list[float] = []
+    is_refuted = False
+    for column, control in enumerate(leg.controls):
+        if len(leg.states) + column in rows[rows == columns]:
+            continue
+        lower, upper = solved.statement.evaluate(
+            solved.statement.bounds(leg.phase.controls[control]), solved.iterate.values
+        )
+        places = variables[:, column]
+        values, near = solved.z[places], _AT_BOUND * min(solved.program.scale[places[0]], upper - lower)
+        sides = 1 * (values > upper - near) - 1 * (values < lower + near)
+        is_held = solved.program.lower[places] == solved.program.upper[places]
+        switching = np.where(is_real, solved.gradient[places], 0) / np.where(is_real, weights, 1)
+        is_wrong = is_held & (sides * switching > _WRONG_SIGN * np.abs(switching).max())
+        is_wrong[grid.points[list(mesh.knots), 0]] = is_wrong[grid.points[[knot - 1 for knot in mesh.knots], -1]] = (
+            False
+        )
+        is_refuted |= bool(is_wrong.any())
+        sides[is_wrong] = 0
+        share = (values - lower) / (upper - lower) if 0 < upper - lower < np.inf else 0 * values
+        given = (weights, share, sides, is_held & ~is_wrong)
+        found, times = _arcs(control, mesh.nodes, *(array[is_real] for array in given))
+        arcs += found
+        switches += times
+    return Structure(len(leg.phase.controls), tuple(arcs), tuple(switches), peaks, is_refuted)
+
+
+def _arcs(
+    control: int, nodes: int, weights: np.ndarray, share: np.ndarray, sides: np.ndarray, is_held: np.ndarray
+) -> tuple[list[Arc], list[float]]:
+    """Read one control's values at the points. `share` is 0 at its lower bound and 1 at its upper one."""
+    if not sides.any():
+        return [], []
+    cuts = [0, *(np.flatnonzero(np.diff(sides)) + 1), len(sides)]
+    runs = [(a, b) for a, b in zip(cuts, cuts[1:]) if sides[a] and (b - a >= _FIRM or is_held[a])]
+    cells = np.concatenate([[0], np.cumsum(weights)])  # each point stands for the stretch between two of these
+    arcs, switches = [], []
+    start: float | None = 0.0  # of the run before the gap, if that is a knot or the phase's start
+    for (run, a), (b, _) in zip([(0, 0), *runs], [*runs, (len(sides), 0)]):
+        before, after = sides[a - 1] if a else 0, sides[b] if b < len(sides) else 0
+        left, right, high = cells[a], cells[b], (weights * share)[a:b].sum()  # `high` is the time at the upper bound
+        pulse = high if (before or after) == LOWER else right - left - high
+        inside = None
+        if a == b and not (before and after):
+            ends = [left, left]
+        elif b - a > nodes:
+            ends, inside = [left, right], SMOOTH
+        elif before == -after != 0:
+            ends = [left + (high if before == UPPER else right - left - high)] * 2
+        elif (sides[a:b] == -(before or after)).any() and (before or after):
+            middle = (left + right) / 2 if before and after else right - pulse / 2 if before else pulse / 2
+            ends, inside = [middle - pulse / 2, middle + pulse / 2], -(before or after)
+        else:
+            ends = []  # too few points to tell: refinement will bring more
+        if before and (ends or start):
+            arcs.append(
+                Arc(
+                    control,
+                    cells[min(run + 2, a)] if start is None else start,
+                    ends[0] if ends else cells[max(a - 2, 0)],
+                    before,
+                )
+            )
+        if inside:
+            arcs.append(Arc(control, ends[0], ends[1], inside))
+        switches += ends
+        start = ends[1] if ends else None
+    inner = [time for time in switches if _SHORTEST < time < 1 - _SHORTEST]
+    return [arc for arc in arcs if inner or arc.kind == SMOOTH], inner

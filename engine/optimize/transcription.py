@@ -1,0 +1,270 @@
+"""A statement on its meshes, as a nonlinear program, and the way back from that program's variables."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from perilune.engine.optimize.conditions import Condition
+from perilune.engine.optimize.defects import Grid, collocate, shoot
+from perilune.engine.optimize.mesh import LOWER, SMOOTH, UPPER, Iterate, Path
+from perilune.engine.optimize.program import OBJECTIVE, Block, Draft
+from perilune.engine.optimize.statement import Leg, Statement, at
+from perilune.engine.simulate import lobatto
+from perilune.models.errors import Place
+from perilune.models.graph.expr import INFINITY, ZERO, Expr, maximum, minimum
+from perilune.models.graph.walk import symbols
+from perilune.models.system import MINUS_INFINITY, Control, State, Unit
+
+_LIMITS = {"==": (0.0, 0.0), "<=": (-np.inf, 0.0), ">=": (0.0, np.inf)}
+_SMOOTHING = 1.0  # the weight of a control's ripple in the scaled objective
+
+
+class Unknown(NamedTuple):
+    """What some of the program's variables are."""
+
+    name: str
+    kind: Literal["state", "control", "free", "peak", "knot", "defined"]
+    phase: str = ""
+    unit: Unit = Unit()
+    place: Place | None = None
+    lower: Expr = MINUS_INFINITY
+    upper: Expr = INFINITY
+
+
+class Part(NamedTuple):
+    """One phase's share of the program."""
+
+    grid: Grid
+    flow: Block | None
+    limits: Block | None
+
+
+class Transcription:
+    """Rows are owned by `conditions` and variables by `unknowns`."""
+
+    def __init__(self, statement: Statement, iterate: Iterate, anchor: Iterate | None = None) -> None:
+        """With an `anchor`, the penalty is the scaled distance of the free values and controls from it."""
+        self.statement, self.iterate = statement, iterate
+        self.draft = Draft()
+        self.unknowns: list[Unknown] = []
+        self.conditions: list[Condition] = []
+        self.variable: dict[Expr, int] = {}  # of each static
+        self.definition: dict[Expr, int] = {}  # the row that defines a static
+        self.overruns: list[tuple[Unknown, float]] = []  # bounds that known values break, and by how much
+        tables = [self._add_nodes(leg, path) for leg, path in zip(statement.legs, iterate.paths)]
+        self._add_statics()
+        self._add_point()
+        self.parts = [
+            self._add_leg(leg, path, *table) for leg, path, table in zip(statement.legs, iterate.paths, tables)
+        ]
+        if anchor is not None:
+            self._add_distance(anchor)
+
+    def trajectory(self, z: np.ndarray) -> Iterate:
+        statement, layout = self.statement, self.statement.layout
+        values = self.iterate.values.copy()
+        values[[layout[static] for static in self.variable]] = z[list(self.variable.values())]
+        paths = []
+        for leg, (mesh, states, controls), (grid, *_) in zip(statement.legs, self.iterate.paths, self.parts):
+            states, controls = states.copy(), controls.copy()
+            states[..., leg.states], controls[..., leg.controls] = z[grid.states], z[grid.controls]
+            if mesh.knots and z[grid.knots[-1]]:
+                limits = np.maximum.accumulate(np.clip([0, *z[grid.knots[1:]] / z[grid.knots[-1]]], 0, 1))
+                mesh = mesh._replace(edges=np.interp(mesh.edges, mesh.edges[[0, *mesh.knots, -1]], limits))
+            for n in leg.steady:
+                first, last = (
+                    values[layout[at(leg.phase, end, leg.phase.states[n].symbol)]] for end in ("start", "end")
+                )
+                states[..., n] = first + (last - first) * mesh.fractions()
+            paths.append(Path(mesh, states, controls))
+        return self.iterate._replace(values=values, paths=tuple(paths))
+
+    def own(self, unknown: Unknown) -> int:
+        self.unknowns.append(unknown)
+        return len(self.unknowns) - 1
+
+    def _rows(self, condition: Condition, shape: tuple[int, ...], scale: float = 0.0) -> np.ndarray:
+        self.conditions.append(condition)
+        return self.draft.add_rows(shape, *_LIMITS[condition.relation], scale, len(self.conditions) - 1)
+
+    def _value(self, static: Expr) -> float:
+        return self.iterate.values[self.statement.layout[static]]
+
+    def _scale(self, static: Expr) -> float:
+        return self.iterate.scales[self.statement.layout[static]]
+
+    def _bounds(self, unknown: Unknown) -> np.ndarray:
+        return self.statement.evaluate((unknown.lower, unknown.upper), self.iterate.values)
+
+    def _range(self, static: Expr, unknown: Unknown, lower: float, upper: float) -> tuple[float, float]:
+        """Return a static's bounds: itself if it is known, and none if a constraint sets it to a value inside them."""
+        statement = self.statement
+        if static in statement.known:
+            value = self._value(static)
+            excess = max(lower - value, value - upper)
+            if excess > 10 * statement.system.tolerance * self._scale(static):
+                self.overruns.append((unknown, excess if value > upper else -excess))
+            return value, value
+        if static in statement.targets:
+            target = statement.evaluate([statement.targets[static]], self.iterate.values)[0]
+            if lower <= target <= upper and lower < upper:
+                return -np.inf, np.inf
+        return lower, upper
+
+    def _unknown(self, leg: Leg, item: State | Control) -> Unknown:
+        kind: Literal["state", "control"] = "state" if isinstance(item, State) else "control"
+        return Unknown(item.name, kind, leg.phase.name, item.unit, item.place, *self.statement.bounds(item))
+
+    def _add_nodes(self, leg: Leg, path: Path) -> tuple[np.ndarray, np.ndarray]:
+        mesh, phase = path.mesh, leg.phase
+        tables = []
+        for items, places, table, numbering in (
+            (phase.states, leg.states, path.states, mesh.numbering()),
+            (phase.controls, leg.controls, path.controls, mesh.numbering(mesh.knots)),
+        ):
+            variables = np.empty((*numbering.shape, len(places)), dtype=int)
+            for column, n in enumerate(places):
+                unknown = self._unknown(leg, items[n])
+                first, last = (at(phase, end, items[n].symbol) for end in ("start", "end"))
+                bounds = self._bounds(unknown)
+                start, lower, upper = np.tile([[0.0], bounds[:1], bounds[1:]], numbering[-1, -1] + 1)
+                start[numbering] = table[..., n]
+                lower[0], upper[0] = self._range(first, unknown, *bounds)
+                lower[-1], upper[-1] = self._range(last, unknown, *bounds)
+                if unknown.kind == "control" and mesh.arcs is not None:
+                    upper[numbering[mesh.arcs[:, n] == LOWER]] = bounds[0]
+                    lower[numbering[mesh.arcs[:, n] == UPPER]] = bounds[1]
+                added = self.draft.add_variables(
+                    start.clip(lower, upper), lower, upper, self._scale(first), self.own(unknown)
+                )
+                self.variable[first], self.variable[last] = added[[0, -1]]
+                variables[..., column] = added[numbering]
+            tables.append(variables)
+        return tables[0], tables[1]
+
+    def _add_statics(self) -> None:
+        statement, system = self.statement, self.statement.system
+        described = {f.symbol: Unknown(f.address, "free", "", f.unit, f.place, f.lower, f.upper) for f in system.frees}
+        for leg in statement.legs:
+            phase = leg.phase
+            for state in leg.pick(leg.steady):
+                described[at(phase, "start", state.symbol)] = self._unknown(leg, state)
+                if state.rate is not ZERO:
+                    described[at(phase, "end", state.symbol)] = self._unknown(leg, state)
+            described |= {c.subject: Unknown(c.text, "peak", phase.name) for c in leg.path if c.subject}
+            length = statement.aliases.get(phase.duration, phase.duration)
+            if length not in statement.known:  # a phase keeps the direction in time that its guess has
+                kind: Literal["free", "defined"] = "defined" if phase.until is None else "free"
+                unknown = described.get(
+                    length, Unknown(f"{phase.name}.duration", kind, "", system.time_unit, phase.place)
+                )
+                if phase.until is not None and statement.known.issuperset(symbols([phase.lasts])):
+                    unknown = unknown._replace(lower=minimum(phase.lasts, 0), upper=maximum(phase.lasts, 0))
+                elif self._value(length) > 0 and unknown.lower is MINUS_INFINITY:
+                    unknown = unknown._replace(lower=ZERO)
+                elif self._value(length) < 0 and unknown.upper is INFINITY:
+                    unknown = unknown._replace(upper=ZERO)
+                described[length] = unknown
+        for static in statement.layout:
+            if static in statement.needed and static not in self.variable and static not in statement.aliases:
+                unknown = described.get(static, Unknown(str(static.data).lstrip("#"), "defined"))
+                lower, upper = self._range(static, unknown, *self._bounds(unknown))
+                if static in statement.direct:
+                    lower = upper = 0.0
+                start = np.clip(self._value(static), lower, upper)
+                self.variable[static] = int(
+                    self.draft.add_variables(start, lower, upper, self._scale(static), self.own(unknown))
+                )
+        for static, other in statement.aliases.items():
+            self.variable[static] = self.variable[other]
+
+    def _add_point(self) -> None:
+        statement = self.statement
+        block = self.draft.add_block(statement.model, 1)
+        rows = [int(self._rows(c, (), self._scale(c.subject) if c.subject else 0.0)) for c in statement.conditions]
+        self.point_rows = rows
+        self.definition |= {c.subject: row for c, row in zip(statement.conditions, rows) if c.subject}
+        self.draft.gather.append((block.inputs, [self.variable[static] for static in statement.inputs], 1))
+        self.draft.spread.append((block.outputs, [OBJECTIVE, *rows], 1))
+
+    def _add_leg(self, leg: Leg, path: Path, states: np.ndarray, controls: np.ndarray) -> Part:
+        draft, phase, mesh = self.draft, leg.phase, path.mesh
+        end, duration = self.variable[phase.duration], self._value(phase.duration)
+
+        def engine_rows(
+            text: str, role: Literal["defect", "order"], shape: tuple[int, ...], scale: float, unit: Unit = Unit()
+        ) -> np.ndarray:
+            relation: Literal["==", ">="] = ">=" if role == "order" else "=="
+            return self._rows(
+                Condition(ZERO, relation, "path", role, text, phase.name, phase.place, unit), shape, scale
+            )
+
+        knots = np.array([end, end])
+        if mesh.knots:
+            owner = self.own(Unknown("a switching time", "knot", phase.name))
+            inner = draft.add_variables(duration * mesh.edges[list(mesh.knots)], -np.inf, np.inf, abs(duration), owner)
+            knots = np.array([end, *inner, end])
+            rows = engine_rows("the order of the switches", "order", (len(inner) + 1,), abs(duration))
+            draft.linear += [(rows, knots[1:], np.sign(duration)), (rows[1:], inner, -np.sign(duration))]
+        statics = np.array([self.variable[static] for static in leg.statics], dtype=int)
+        grid = Grid(mesh, states, controls, self.variable[phase.start_time], knots, statics)
+
+        flow = None
+        if leg.flow_outputs:
+            sizes = np.array([self._scale(at(phase, "start", state.symbol)) for state in leg.pick(leg.states)])
+            defects = np.empty((mesh.segments, mesh.nodes - 1, len(sizes)), dtype=int)
+            for n, state in enumerate(leg.pick(leg.states)):
+                defects[..., n] = engine_rows(
+                    f"the rate of {state.name}", "defect", defects.shape[:2], sizes[n], state.unit
+                )
+            integrals = np.full(len(leg.integrals), OBJECTIVE)
+            for n, probe in enumerate(leg.integrals):
+                if probe.symbol not in self.statement.direct:
+                    integrals[n] = engine_rows(probe.text, "defect", (), self._scale(probe.symbol))
+                    draft.linear.append((integrals[n], self.variable[probe.symbol], -1))
+            if phase.method.kind == "explicit":
+                flow = shoot(draft, leg, grid, defects, integrals, sizes, duration)
+            else:
+                flow = collocate(draft, leg, grid, defects, integrals)
+        if mesh.arcs is not None and (mesh.arcs == SMOOTH).any():
+            segments, columns = np.nonzero(mesh.arcs[:, leg.controls] == SMOOTH)
+            scales = np.array(
+                [self._scale(at(phase, "start", control)) for control in leg.locals[len(leg.states) : -3]]
+            )
+            ripples = draft.add_squares(_SMOOTHING * np.diff(mesh.edges)[segments] / scales[columns] ** 2)
+            draft.gather.append((ripples[:, None], controls[segments, :, columns], lobatto.spectrum(mesh.nodes)[-1]))
+        return Part(grid, flow, self._add_path(leg, grid) if leg.path else None)
+
+    def _add_path(self, leg: Leg, grid: Grid) -> Block:
+        block, points = grid.at_points(self.draft, leg.limits), grid.points
+        _, outputs, inputs = leg.limits.jacobian
+        steered = set(outputs[(inputs >= len(leg.states)) & (inputs < len(leg.locals) - 3)])
+        for n, condition in enumerate(leg.path):
+            if condition.role == "watched":
+                continue
+            held = np.ones(len(block.outputs), dtype=bool)
+            if n not in steered:
+                held[points[list(grid.mesh.knots), 0]] = False  # the same states as just before the knot
+            if condition.subject in grid.mesh.peaks:
+                edge = grid.mesh.peaks[condition.subject]
+                peak = points[edge - 1, -1] if edge else 0
+                held[peak] = False
+                self.draft.spread.append((block.outputs[peak, n], self._rows(condition._replace(relation="=="), ()), 1))
+            self.draft.spread.append((block.outputs[held, n], self._rows(condition, (int(held.sum()),)), 1))
+        return block
+
+    def _add_distance(self, anchor: Iterate) -> None:
+        draft, layout = self.draft, self.statement.layout
+        one = draft.add_variables(1.0, 1.0, 1.0, 1.0, self.own(Unknown("one", "defined")))
+
+        def pull(variables: np.ndarray, targets: np.ndarray, weights: np.ndarray) -> None:
+            changes = draft.add_squares(weights)
+            draft.gather += [(changes, variables, 1), (changes, one, -targets)]
+
+        frees = [free.symbol for free in self.statement.system.frees if free.symbol in self.variable]
+        slots = [layout[free] for free in frees]
+        pull(np.array([self.variable[free] for free in frees]), anchor.values[slots], anchor.scales[slots] ** -2)
+        for leg, path, (grid, *_) in zip(self.statement.legs, anchor.paths, self.parts):
+            slots = [layout[at(leg.phase, "start", leg.phase.controls[n].symbol)] for n in leg.controls]
+            weights = grid.quadrature[..., None] / anchor.scales[slots] ** 2
+            pull(grid.controls, path.on(grid.mesh).controls[..., leg.controls], weights)

@@ -1,0 +1,89 @@
+"""Flies a solution again, and judges it by that flight."""
+
+import numpy as np
+
+from perilune.engine.optimize.accuracy import LENIENCE
+from perilune.engine.optimize.conditions import margin
+from perilune.engine.optimize.feasibility import amount
+from perilune.engine.optimize.guess import along
+from perilune.engine.optimize.mesh import Iterate
+from perilune.engine.optimize.optimum import Reflight
+from perilune.engine.optimize.program import OBJECTIVE
+from perilune.engine.optimize.rounds import Answer
+from perilune.engine.optimize.statement import Statement, at
+from perilune.engine.simulate.flight import Flight, Plan, Schedule
+from perilune.engine.simulate.simulator import Simulator
+
+_OBJECTIVE_LENIENCE = 1e3  # times the tolerance: the errors of all the segments add up in an integral
+
+
+def plan_of(statement: Statement, iterate: Iterate, seed: int | None) -> Plan:
+    """Return the plan that flies a trajectory. States that the solver did not carry are left to the flight."""
+    system, layout = statement.system, statement.layout
+    values = {item.address: float(iterate.values[layout[item.symbol]]) for item in (*system.parameters, *system.frees)}
+    schedules = {}
+    for leg, (mesh, states, controls) in zip(statement.legs, iterate.paths):
+        kept, is_real = np.full(states.shape, np.nan), np.diff(mesh.edges) > 0
+        kept[..., leg.states] = states[..., leg.states]
+        duration = float(iterate.values[layout[statement.aliases.get(leg.phase.duration, leg.phase.duration)]])
+        schedules[leg.phase.name] = Schedule(np.unique(mesh.edges), controls[is_real], kept[is_real], duration)
+    return Plan(values, schedules, exact_ends=True, anchored=True, seed=seed)
+
+
+def refly(answer: Answer, simulator: Simulator, plan: Plan) -> Reflight:
+    statement, (values, paths, scales) = answer.solved.statement, answer.iterate
+    index = int(np.argmax([assessment.errors.max(initial=0.0) for assessment in answer.assessments]))
+    phase, errors = statement.legs[index].phase, answer.assessments[index].errors
+    segment, column = np.unravel_index(errors.argmax(), errors.shape) if errors.size else (0, None)
+    start, duration = statement.evaluate((phase.start_time, phase.duration), values)
+    time = start + duration * paths[index].mesh.edges[segment + 1]
+    whole = simulator.fly(plan._replace(anchored=False))
+    drift = np.inf if whole.failure else 0.0
+    for leg, path, track in zip(statement.legs, paths, () if whole.failure else whole.tracks):
+        sizes = scales[[statement.layout[at(leg.phase, "start", state.symbol)] for state in leg.pick(leg.states)]]
+        drift = np.max(np.abs(track.states[-1] - path.states[-1, -1])[leg.states] / sizes, initial=drift)
+    what = "" if column is None else answer.assessments[index].names[column]
+    return Reflight(answer.error, phase.name, float(time), what, whole._replace(tracks=()), float(drift))
+
+
+def shortfall(answer: Answer, reflight: Reflight, flight: Flight) -> str:
+    """Say why a solution is not to be trusted, or nothing."""
+    solved = answer.solved
+    system = solved.statement.system
+    if reflight.error > system.tolerance:
+        where = f"in phase {reflight.phase} at time {amount(reflight.time, system.time_unit)}"
+        is_limit = any(reflight.what in a.names[a.misses.shape[1] :] for a in answer.assessments)
+        how = f"{reflight.what} by {reflight.error * (LENIENCE if is_limit else 1):.2g} of its size {where}"
+        cure = answer.remark or "allow `refine`, or give more `segments`"
+        return (
+            f"flown again, it {'breaks' if is_limit else 'misses'} {how}; the tolerance is {system.tolerance:g}: {cure}"
+        )
+    for outcome in flight.outcomes:
+        if not outcome.is_met:
+            constraint = outcome.constraint
+            excess = amount(abs(outcome.residual), constraint.unit)
+            return (
+                f'{constraint.place}: flown again, "{constraint.text}" is missed by {excess} in phase {outcome.phase}'
+            )
+    if system.objective and flight.objective is not None:
+        solver, unit = solved.rows[OBJECTIVE], system.objective.unit
+        size = max(abs(solver), solved.problem.gain / abs(solved.problem.weights[OBJECTIVE]))
+        if not abs(flight.objective - solver) <= _OBJECTIVE_LENIENCE * max(system.tolerance, 1e-10) * size:
+            return f"flown again, the objective is {amount(flight.objective, unit)}, not {amount(solver, unit)}"
+    return _early_event(answer)
+
+
+def _early_event(answer: Answer) -> str:
+    """The solver only holds an `until` at its threshold when the phase ends. Check that it first turns true there."""
+    statement, (values, paths, _) = answer.solved.statement, answer.iterate
+    for leg, path in zip(statement.legs, paths):
+        until = leg.phase.until
+        if until is not None:
+            margins = along(statement, leg.phase, values, [margin(until.value)], path).ravel()[:-1]
+            signs = np.sign(margins)[np.abs(margins) > 1e-6 * np.abs(margins).max()]
+            if (np.diff(signs) > 0).any() or signs[-1:].sum() > 0:
+                cause = f'"{until.name}" does not first turn true at the end of phase {leg.phase.name}'
+                return (
+                    f"{until.place}: {cause}, so a flight would end elsewhere: add a `require path` that keeps it false"
+                )
+    return ""
