@@ -140,7 +140,7 @@ def _header(titles: list[_Row], width: int) -> _Row | None:
     """Return the row that names the columns, joined with a row of units under it."""
     if len(titles) > 1 and len(titles[-2].cells) == width >= len(titles[-1].cells):
         units = [re.sub(r"^[\[(](.*)[\])]$", r"\1", cell) for cell in titles[-1].cells]
-        if any(map(_HEADING.fullmatch, titles[-2].cells)) and not _is_comment(titles[-2].place):
+        if any(map(_HEADING.fullmatch, titles[-2].cells)) and not any(_is_comment(row.place) for row in titles[-2:]):
             raise InputError(Problem("this table has two rows of headings", "Keep one of them.", titles[-1].place))
         if all(map(_is_unit, units)):
             cells = [f"{name} [{unit}]" for name, unit in zip(titles[-2].cells, units + [""] * width)]
