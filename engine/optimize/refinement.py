@@ -1,6 +1,7 @@
 """A better mesh, from a solution's errors."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def refined(mesh: Mesh, errors: Assessment, tolerance: float, structure: Structu
         nodes = fractions[segment]
         cuts = np.flatnonzero(junctions[segment])
         limits = np.unique([0, *cuts, *(cuts + 1), n - 1])
-        for first, last in zip(limits, limits[1:]):
+        for first, last in pairwise(limits):
             share = (nodes[last] - nodes[first]) / (nodes[-1] - nodes[0])
             wanted = min(worst[segment] ** (1 / _KINK_ORDER) * share, 4) if first in cuts else 0
             count = max(

@@ -6,6 +6,7 @@ control lies between its bounds, the solver could gain from the error of a rippl
 """
 
 from collections.abc import Mapping
+from itertools import pairwise
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -105,7 +106,7 @@ def _arcs(
     if not sides.any():
         return [], []
     cuts = [0, *(np.flatnonzero(np.diff(sides)) + 1), len(sides)]
-    runs = [(a, b) for a, b in zip(cuts, cuts[1:]) if sides[a] and (b - a >= _FIRM or is_held[a])]
+    runs = [(a, b) for a, b in pairwise(cuts) if sides[a] and (b - a >= _FIRM or is_held[a])]
     cells = np.concatenate([[0], np.cumsum(weights)])  # each point stands for the stretch between two of these
     arcs, switches = [], []
     start: float | None = 0.0  # of the run before the gap, if that is a knot or the phase's start

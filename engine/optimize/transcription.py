@@ -16,6 +16,7 @@ from perilune.models.graph.walk import symbols
 from perilune.models.system import MINUS_INFINITY, Control, State, Unit
 
 _LIMITS = {"==": (0.0, 0.0), "<=": (-np.inf, 0.0), ">=": (0.0, np.inf)}
+_PURE = Unit()
 _SMOOTHING = 1.0  # the weight of a control's ripple in the scaled objective
 
 
@@ -192,7 +193,7 @@ class Transcription:
         end, duration = self.variable[phase.duration], self._value(phase.duration)
 
         def engine_rows(
-            text: str, role: Literal["defect", "order"], shape: tuple[int, ...], scale: float, unit: Unit = Unit()
+            text: str, role: Literal["defect", "order"], shape: tuple[int, ...], scale: float, unit: Unit = _PURE
         ) -> np.ndarray:
             relation: Literal["==", ">="] = ">=" if role == "order" else "=="
             return self._rows(
