@@ -74,8 +74,8 @@ def _compile(shape: Shape, layout: Mapping[Expr, int], kind: Kind, curved: int, 
         if entry is None:
             entry = marshal.dumps(_translate(shape, kind, curved, hot))
             store.keep(key, entry)
-        object_code, *facts = marshal.loads(entry)
-        _LOADED[key] = (machine.load(object_code), *facts)
+        object_code, length, outputs, entries = marshal.loads(entry)
+        _LOADED[key] = (machine.load(object_code), length, outputs, entries)
     code, length, outputs, entries = _LOADED[key]
     table = np.full(length, np.nan)
     blanks = len(shape.statics) + len(shape.constants)

@@ -37,8 +37,7 @@ def assess(solved: Solved, iterate: Iterate, simulator: Simulator, index: int) -
     phase, moving = leg.phase, leg.pick(leg.states)
     slots = [statement.layout[at(phase, "start", local)] for local in phase.locals[2:]]
     sizes, control_sizes = np.split(iterate.scales[slots], [len(phase.states)])
-    bounds = statement.evaluate([b for item in (*moving, *phase.controls) for b in statement.bounds(item)], values)
-    (lower, upper), (least, most) = np.split(bounds.reshape(-1, 2).T, [len(moving)], axis=1)
+    (lower, upper), (least, most) = statement.ranges(moving, values), statement.ranges(phase.controls, values)
     bounded = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
     checked = [n for n, condition in enumerate(leg.path) if condition.role in ("require", "watched", "peak")]
 

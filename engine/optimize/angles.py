@@ -39,7 +39,7 @@ def _unwrap(statement: Statement, leg: Leg, path: Path, values: np.ndarray) -> P
         flipped[:, first], flipped[:, second] = table[:, first] + np.pi, np.pi - table[:, second]
         if is_same(flipped):
             forms.append(flipped)
-    lower, upper = statement.evaluate([b for c in controls for b in statement.bounds(c)], values).reshape(-1, 2).T
+    lower, upper = statement.ranges(controls, values)
     result, previous = table.copy(), table[0]
     for row, options in enumerate(np.stack(forms, axis=1)):
         options = options - turns * 2 * np.pi * np.round((options - previous) / (2 * np.pi))

@@ -13,14 +13,14 @@ import numpy as np
 from perilune.engine.optimize.mesh import LOWER, UPPER
 from perilune.engine.optimize.optimum import SecondOrder
 from perilune.engine.optimize.solved import Solved
-from perilune.engine.optimize.solver import run_ipopt
+from perilune.engine.optimize.solver import Options, run_ipopt
 
 FLAT = (
     1e-6  # curvature that counts as none: the objective's relative change, for a change of the choices by their sizes
 )
 _STATE_WEIGHT = 1e-6  # in M; states follow from the choices
 _NAMED = 0.01  # the least share of a direction that is worth naming
-_OPTIONS = {
+_OPTIONS: Options = {
     "max_iter": 1,
     "tol": 1e-30,
     "constr_mult_init_max": 0.0,

@@ -41,7 +41,7 @@ class Sensitivities:
         for owner in np.unique(solved.program.row_owner[active]):
             c = solved.transcription.conditions[owner]
             if c.role == "require":
-                price = Price(c.text, c.phase, -totals[owner], per(self.unit, c.unit), c.place)
+                price = Price(c.text, c.phase, -float(totals[owner]), per(self.unit, c.unit), c.place)
                 prices.setdefault((c.text, c.phase, c.place), []).append(price)
         return [price for group in prices.values() for price in group]
 

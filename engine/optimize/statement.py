@@ -44,6 +44,10 @@ def at(phase: Phase, end: str, local: Expr) -> Expr:
     return symbol(f"#{phase.name}.{end}.{local.data}")
 
 
+def items_of(phase: Phase) -> list[State | Control]:
+    return [*phase.states, *phase.controls]
+
+
 def ends_of(phase: Phase, end: str) -> dict[Expr, Expr]:
     elapsed = ZERO if end == "start" else phase.duration
     times = {TIME: phase.start_time + elapsed, PHASE_TIME: elapsed}
@@ -176,6 +180,10 @@ class Statement:
             if static is not None:
                 batch[static] = self.definitions[static]
 
+    def ranges(self, items: Sequence[State | Control], values: np.ndarray) -> np.ndarray:
+        """Return the values of `bounds`: the lower ones, then the upper ones."""
+        return self.evaluate([bound for item in items for bound in self.bounds(item)], values).reshape(-1, 2).T
+
     def bounds(self, item: State | Control) -> tuple[Expr, Expr]:
         """Return the bounds that are known before the solve. The others are path conditions."""
         lower, upper = (self.known.issuperset(symbols([bound])) for bound in (item.lower, item.upper))
@@ -217,7 +225,7 @@ class Statement:
         self._uses |= {static: [definition] for static, definition in new.items()}
         if phase.until is not None:
             self._uses[phase.duration] = [phase.lasts]
-        for item in (*phase.states, *phase.controls):
+        for item in items_of(phase):
             start, end = first[item.symbol], last[item.symbol]
             moves = [self._anywhere(phase, item.rate)] if isinstance(item, State) else []
             self._uses.setdefault(start, []).extend([end, item.lower, item.upper, *moves])
@@ -236,7 +244,7 @@ class Statement:
     def _require(self, phase: Phase, roots: list[Expr]) -> list[Condition]:
         """Add a phase's conditions between statics, and return those along its path."""
         conditions = conditions_of(phase)
-        for item in (*phase.states, *phase.controls):
+        for item in items_of(phase):
             for side, bound, held in zip(("lower", "upper"), (item.lower, item.upper), self.bounds(item)):
                 if bound is not held:
                     text, relation = f"{item.name} {side} bound", ">=" if side == "lower" else "<="

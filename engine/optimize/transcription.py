@@ -246,7 +246,7 @@ class Transcription:
             held = np.ones(len(block.outputs), dtype=bool)
             if n not in steered:
                 held[points[list(grid.mesh.knots), 0]] = False  # the same states as just before the knot
-            if condition.subject in grid.mesh.peaks:
+            if condition.subject and condition.subject in grid.mesh.peaks:
                 edge = grid.mesh.peaks[condition.subject]
                 peak = points[edge - 1, -1] if edge else 0
                 held[peak] = False
