@@ -55,6 +55,9 @@ cdef class Propagator(Memory):
     cdef const double[::1] times
     cdef const double[:, :, ::1] anchors
     cdef double[:, ::1] misses
+    # Called at each change of a switch with its number, the point (whose states it may change), and the rates of the
+    # point's states before and after.
+    cdef public object on_crossing
     cdef readonly int culprit  # the guard, the sampler or the switch that the last failure concerns, or -1
 
     def __init__(self, Lookout lookout not None, samplers, int intervals):
@@ -178,6 +181,9 @@ cdef class Propagator(Memory):
         if has_crossed:
             self.crossings += 1
             self.culprit = self.first_change()
+            if self.on_crossing is not None:
+                with gil:
+                    self.tell_crossing()
             self.equations.settle()
             self.lookout.resume()
         status = self.judge(not (has_crossed and self.lookout.is_at_start))
@@ -195,6 +201,18 @@ cdef class Propagator(Memory):
         if has_jumped:
             self.stepper.restart(self.t)
         return status
+
+    cdef int tell_crossing(self) except -1:
+        cdef int i, moving = self.equations.moving
+        cdef double[:, ::1] rates = np.zeros((2, self.equations.size + self.equations.controls))
+        cdef double[::1] point = np.array([self.equations.point[i] for i in range(self.equations.size)])
+        for i in range(2):
+            self.equations.rates(self.t, &rates[i, 2])
+            rates[i, 2 + moving :] = 0
+            self.equations.settle()
+        self.on_crossing(self.culprit, np.asarray(point), *np.asarray(rates))
+        memcpy(self.equations.point + 2, &point[2], self.equations.states * sizeof(double))
+        return 0
 
     cdef int first_change(self) noexcept nogil:
         cdef int i

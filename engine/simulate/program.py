@@ -142,6 +142,10 @@ class Program:
             equations.follow(start_time, span, np.asarray(schedule.edges, float), series)
         return equations
 
+    def attach(self, function: Any) -> None:
+        """Keep one more function bound to the statics of the flight."""
+        self._functions.append(function)
+
     def bind(self, values: np.ndarray) -> None:
         for function in self._functions:
             function.bind(values)
