@@ -289,6 +289,7 @@ class System:
     continuations: tuple[Continuation, ...] = ()
     dispersions: tuple[Dispersion, ...] = ()
     warnings: tuple[str, ...] = ()
+    transition: bool = False  # whether the outputs include the transition matrix
 
     @cached_property
     def layout(self) -> dict[Expr, int]:
