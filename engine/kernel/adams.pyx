@@ -6,7 +6,6 @@ Source: Hairer, Norsett and Wanner, Solving Ordinary Differential Equations I, s
 
 cimport cython
 from libc.math cimport INFINITY, fabs, pow, sqrt
-from libc.string cimport memcpy
 
 from perilune.engine.kernel.equations cimport larger, smaller
 from perilune.engine.kernel.stepper cimport Stepper
@@ -23,37 +22,24 @@ cdef class Adams(Stepper):
     cdef int known  # how many differences the past steps give
     cdef int used  # the order of the last step
     cdef int failures
+    cdef int steady, steady_known  # how many steps in a row have had this length; `known` when g was last found
     cdef bint is_starting, is_pending
     cdef double past[SIZE]  # the lengths of the past steps, the last one first
     cdef double spans[SIZE]  # from the step's end back to its start, and to each point before
     cdef double beta[SIZE]
     cdef double g[SIZE]
     cdef double errors[3]  # at the orders k - 1, k and k + 1
-    cdef double* differences  # of the rates at the step's start
-    cdef double* scaled  # the same, scaled to this step
+    cdef double* scaled  # the differences of the rates at the step's start, scaled to its length
     cdef double* correction
 
     def __init__(self, equations, double tolerance, double step):
         Stepper.__init__(self, equations, tolerance, step)
-        self.differences, self.scaled = self.reserve(SIZE * self.stride), self.reserve(SIZE * self.stride)
-        self.correction = self.reserve(self.stride)
+        self.scaled, self.correction = self.reserve(SIZE * self.stride), self.reserve(self.stride)
 
     cdef void forget(self) noexcept nogil:
-        self.order, self.known, self.failures = 1, 0, 0
+        self.order, self.known, self.failures, self.steady = 1, 0, 0, 0
         self.is_starting, self.is_pending = True, True
         self.proposal *= 1e-4  # order 1 needs short steps
-
-    cdef void update_differences(self) noexcept nogil:
-        """Bring the differences to the start of this step, whose rate is now known."""
-        cdef int i, j, stride = self.stride
-        cdef double* new = self.differences
-        cdef const double* old = self.scaled
-        self.known = min(self.known + 1, self.order + 2)
-        memcpy(new, self.f0, self.n * sizeof(double))
-        for j in range(self.known - 1):
-            for i in range(self.n):
-                new[(j + 1) * stride + i] = new[j * stride + i] - old[j * stride + i]
-        self.is_pending = False
 
     cdef void integrals(self, double part, double* out, int count) noexcept nogil:
         """Integrate Newton's polynomials over a part of the step, in units of the step."""
@@ -80,27 +66,63 @@ cdef class Adams(Stepper):
             self.beta[j] = self.beta[j - 1] * self.spans[j - 1] / behind
         self.integrals(1, self.g, self.known + 1)
 
-    cdef double attempt(self) noexcept nogil:
-        cdef int i, j, k = self.order, stride = self.stride
-        cdef double* predicted = self.equations.point + 2
-        cdef double total, rate, term, lower = 0, same = 0, higher = 0
-        if self.is_pending:
-            self.update_differences()
+    cdef void update_differences(self) noexcept nogil:
+        """Bring the differences to the start of this step, whose rate is now known, and scale them to its length."""
+        cdef int i, j
+        cdef double a, b, old_a, old_b
+        cdef double* pair
+        for i in range(0, self.n, 2):
+            a, b, pair = self.f0[i], self.f0[i + 1], self.scaled + i
+            for j in range(self.known):
+                old_a, old_b = pair[0], pair[1]
+                pair[0], pair[1] = self.beta[j] * a, self.beta[j] * b
+                a, b, pair = a - old_a, b - old_b, pair + self.stride
+
+    cdef void rescale(self) noexcept nogil:
+        """Scale the differences to a shorter attempt at the same step."""
+        cdef double before[SIZE]
+        cdef int i, j
+        before[:] = self.beta
         self.find_coefficients()
         for j in range(self.known):
             for i in range(self.n):
-                self.scaled[j * stride + i] = self.beta[j] * self.differences[j * stride + i]
+                self.scaled[j * self.stride + i] *= self.beta[j] / before[j]
+
+    cdef void predict(self) noexcept nogil:
+        """Extrapolate the rates to the step's end into `spare`, and integrate them into `change`."""
+        cdef int i, j
+        cdef double rate_a, rate_b, a, b
+        cdef const double* pair
+        for i in range(0, self.n, 2):
+            rate_a = rate_b = a = b = 0
+            for j in range(self.order - 1, -1, -1):
+                pair = self.scaled + j * self.stride + i
+                rate_a, rate_b = rate_a + pair[0], rate_b + pair[1]
+                a, b = a + self.g[j] * pair[0], b + self.g[j] * pair[1]
+            self.spare[i], self.spare[i + 1] = rate_a, rate_b
+            self.change[i], self.change[i + 1] = self.h * a, self.h * b
+
+    cdef double attempt(self) noexcept nogil:
+        cdef int i, k = self.order, stride = self.stride
+        cdef double term, lower = 0, same = 0, higher = 0
+        if self.h != self.past[0] or not self.is_pending:
+            self.steady = 0
+        if self.is_pending:
+            self.known, self.is_pending = min(self.known + 1, k + 2), False
+            if self.steady <= HIGHEST + 2 or self.known > self.steady_known:  # else the coefficients are the same
+                self.find_coefficients()
+                self.steady_known = self.known
+            self.update_differences()
+        else:
+            self.rescale()
+        self.predict()
         for i in range(self.n):
-            total = rate = 0
-            for j in range(k - 1, -1, -1):
-                total += self.g[j] * self.scaled[j * stride + i]
-                rate += self.scaled[j * stride + i]
-            self.y1[i], self.spare[i] = total, rate
-            predicted[i] = self.y0[i] + self.h * total
+            self.equations.point[2 + i] = self.y0[i] + self.change[i]
         self.equations.rates(self.t1, self.correction)
         for i in range(self.n):
             self.correction[i] -= self.spare[i]
-            self.y1[i] = self.y0[i] + self.h * (self.y1[i] + self.g[k] * self.correction[i])
+            self.change[i] += self.h * self.g[k] * self.correction[i]
+        self.add_change()
         self.weigh()
         for i in range(self.n):
             term = self.correction[i] * self.weights[i]
@@ -129,12 +151,15 @@ cdef class Adams(Stepper):
         for j in range(SIZE - 1, 0, -1):
             self.past[j] = self.past[j - 1]
         self.past[0], self.used, self.is_pending, self.failures = self.h, k, True, 0
+        self.steady += 1
         error = self.errors[1]
         if self.errors[0] < error:
             self.order, error, self.is_starting = k - 1, self.errors[0], False
         elif k < HIGHEST and (self.is_starting or self.errors[2] < error):
             self.order = k + 1
             error = error if self.is_starting else self.errors[2]
+        if 0.05 * AIM < error < 3 * AIM:  # a steady step needs no new coefficients
+            return 1
         return smaller(2, larger(0.5, pow(AIM / larger(error, 1e-30), 1.0 / (self.order + 1))))
 
     cdef void interpolate(self, double t, double* out) noexcept nogil:

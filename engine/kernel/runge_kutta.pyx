@@ -100,7 +100,8 @@ cdef class RungeKutta(Stepper):
         cdef double high, low, upper, ratio
         self.has_dense = False
         self.evaluate_stages(1, self.stages, self.h)
-        combine(&self.rows[self.stages], self.y0, self.h, self.y1, self.n)
+        combine(&self.rows[self.stages], self.zeros, self.h, self.change, self.n)
+        self.add_change()
         if self.estimate == NONE:
             return 0
         if self.needs_f1:

@@ -15,6 +15,8 @@ cdef class Stepper(Memory):
     cdef double* peaks
     cdef double* noise
     cdef double* spare
+    cdef double* change
+    cdef double* lost
     cdef bint has_f1
     cdef readonly long long steps, rejections
 
@@ -23,6 +25,7 @@ cdef class Stepper(Memory):
     cdef Status advance(self, double stop) noexcept nogil
     cdef void move_to(self, double t) noexcept nogil
     cdef void end_rate(self) noexcept nogil
+    cdef void add_change(self) noexcept nogil
     cdef void weigh(self) noexcept nogil
     cdef void measure_noise(self) noexcept nogil
     cdef bint is_nearly_right(self) noexcept nogil

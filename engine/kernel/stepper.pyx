@@ -25,6 +25,7 @@ cdef class Stepper(Memory):
         self.y0, self.y1 = self.reserve(self.stride), self.reserve(self.stride)
         self.f0, self.f1 = self.reserve(self.stride), self.reserve(self.stride)
         self.weights, self.noise = self.reserve(self.stride), self.reserve(self.stride)
+        self.change, self.lost = self.reserve(self.stride), self.reserve(self.stride)
         self.peaks, self.spare = self.reserve(equations.groups), self.reserve(self.stride)
 
     cdef void begin(self, double t, double end) noexcept nogil:
@@ -43,6 +44,7 @@ cdef class Stepper(Memory):
         """Go on from the equations' point, where the states or the rates may have jumped."""
         self.t0 = self.t1 = t
         memcpy(self.y1, self.equations.point + 2, self.n * sizeof(double))
+        memset(self.lost, 0, self.n * sizeof(double))
         self.has_f1 = False
         self.forget()
 
@@ -56,10 +58,11 @@ cdef class Stepper(Memory):
         """Take one step, and no further than `stop`."""
         cdef double length, error, left, least
         cdef bint is_cut
-        cdef int tries = 0
+        cdef int i, tries = 0
         self.end_rate()
         self.y0, self.y1, self.t0 = self.y1, self.y0, self.t1
-        memcpy(self.f0, self.f1, self.n * sizeof(double))
+        for i in range(self.n):
+            self.f0[i] = self.f1[i]
         left, least = fabs(stop - self.t0), 8 * DBL_EPSILON * larger(fabs(self.t0), 1e-12 * self.reach)
         if self.is_fixed:
             self.proposal = (floor(self.direction * self.t0 / self.longest + 1e-6) + 1) * self.longest
@@ -97,7 +100,10 @@ cdef class Stepper(Memory):
             if error < INFINITY and (tries == 2 or self.rejections % 16 == 0):
                 self.measure_noise()
             length = fabs(self.h) * (self.shrink(error) if error < INFINITY else 0.25)
-        self.equations.normalize(self.y1)
+        for i in range(self.n):
+            self.lost[i] = self.change[i] - (self.y1[i] - self.y0[i])
+        if self.equations.has_unit:
+            self.equations.normalize(self.y1)
         self.steps += 1
         length = fabs(self.h) * self.accept(error)
         if tries:
@@ -133,6 +139,13 @@ cdef class Stepper(Memory):
             first = self.equations.group_ends[group]
         return larger(0.02 * shortest, 1e-8 * self.reach)
 
+    cdef void add_change(self) noexcept nogil:
+        """Set y1 from the step's change, and what rounding lost of the last one (Kahan's summation)."""
+        cdef int i
+        for i in range(self.n):
+            self.change[i] += self.lost[i]
+            self.y1[i] = self.y0[i] + self.change[i]
+
     cdef void weigh(self) noexcept nogil:
         """Set each weight to one over the error allowed: the tolerance times the size of the state's group."""
         cdef int group, i, last, first = 0
@@ -143,7 +156,8 @@ cdef class Stepper(Memory):
                 before += self.y0[i] * self.y0[i]
                 after += self.y1[i] * self.y1[i]
             if before + after < INFINITY:
-                before, after = sqrt(before), sqrt(after)
+                after = sqrt(larger(before, after))
+                before = sqrt(before) if before > self.peaks[group] * self.peaks[group] else 0
             else:
                 before = after = 0
                 for i in range(first, last):
@@ -187,7 +201,7 @@ cdef class Stepper(Memory):
         """Drop what earlier steps have left."""
 
     cdef double attempt(self) noexcept nogil:
-        """Set y1, and return its error as a part of that allowed."""
+        """Set `change` and y1, and return the error as a part of that allowed."""
         return INFINITY
 
     cdef double shrink(self, double error) noexcept nogil:
