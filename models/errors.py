@@ -1,7 +1,8 @@
 """The faults that users are told about, each with its place, cause and cure."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple, NoReturn
 
 
 class Place(NamedTuple):
@@ -53,3 +54,16 @@ class InputError(PeriluneError):
 
 class RunError(PeriluneError):
     """A run failed or did not converge. Exit code 3."""
+
+
+def fail(cause: str, cure: str = "", place: Place | None = None) -> NoReturn:
+    raise InputError(Problem(cause, cure, place))
+
+
+@contextmanager
+def located(place: Place | None) -> Iterator[None]:
+    """Give a place to the problems raised inside that have none."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(problem._replace(place=problem.place or place) for problem in error.problems) from None

@@ -1,6 +1,7 @@
 """How a written name finds its meaning, and what to suggest when it has none."""
 
 from collections.abc import Collection
+from itertools import islice
 
 
 def match(written: str, names: Collection[str]) -> str | None:
@@ -12,16 +13,21 @@ def match(written: str, names: Collection[str]) -> str | None:
     return found.pop() if len(found) == 1 else None
 
 
-def hint(written: str, names: Collection[str], otherwise: str = "") -> str:
-    """Return a cure for a name that is not among `names`: the nearest ones, or else the whole list if it is short."""
+def nearest(written: str, names: Collection[str]) -> list[str]:
+    """List the names that differ from `written` in case alone, else the most alike, if any is."""
     from difflib import get_close_matches
 
     folded = written.casefold()
     near = sorted({name for name in names if name.casefold() == folded})
-    if not near and len(written) < 100:
-        spellings = {name.casefold(): name for name in names}
-        near = [spellings[name] for name in get_close_matches(folded, spellings, 1, 0.65)]
-    if near:
+    if near or len(written) > 100:
+        return near
+    spellings = {name.casefold(): name for name in islice(names, 3000)}
+    return [spellings[name] for name in get_close_matches(folded, spellings, 1, 0.7)]
+
+
+def hint(written: str, names: Collection[str], otherwise: str = "") -> str:
+    """Return a cure for a name that is not among `names`: the nearest ones, or else the whole list if it is short."""
+    if near := nearest(written, names):
         return f"Did you mean {listing(near, 'or')}?"
     return otherwise or (f"Use {listing(list(dict.fromkeys(names)), 'or')}." if 0 < len(names) <= 30 else "")
 

@@ -1,0 +1,36 @@
+"""Time: its dimension, and its quantities."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from perilune.models import system, units
+from perilune.models.errors import InputError
+from perilune.models.graph.expr import Expr
+from perilune.models.lowering.choices import written_value
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import MissionScope, Scope
+
+
+def dimension(mission: MissionScope) -> units.Dimension:
+    """Time is a pure number in a deck with no vehicle whose first duration is one."""
+    if mission.time_dimension is None:
+        mission.time_dimension = units.TIME
+        if not mission.root.child("vehicle") and not any(scope.block.child("initial") for scope in mission.scopes):
+            mission.time_dimension = next(filter(None, map(_written_dimension, mission.scopes)), units.TIME)
+    return mission.time_dimension
+
+
+def _written_dimension(scope: Scope) -> units.Dimension | None:
+    try:
+        node = scope.block.node("duration")
+        value = node and written_value(scope, node)
+    except InputError:
+        return units.TIME  # the fault is told when the duration is asked for
+    found = next(filter(None, value.dimensions), None) if value else None
+    return found and (units.PURE if found.fits(units.PURE) else units.TIME)
+
+
+def quantity(scope: Scope, name: str) -> Expr:
+    return system.TIME if name == "time" else system.PHASE_TIME

@@ -1,0 +1,246 @@
+"""Evaluate an expression to a graph, checking each dimension on the way."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import TYPE_CHECKING
+
+from perilune.models import limits
+from perilune.models.errors import InputError, Place, fail, located
+from perilune.models.graph import expr as e
+from perilune.models.graph.expr import Expr
+from perilune.models.lowering import names
+from perilune.models.lowering.lazy import each
+from perilune.models.lowering.values import Number, Value, check, common, describe, shaped, spread, stack
+from perilune.models.mission import Node
+from perilune.models.system import Origin
+from perilune.models.units import ANGLE, PURE, parse_unit
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+
+def evaluate(scope: Scope, node: Node) -> Value:
+    mission = scope.mission
+    if mission.depth > limits.DEFINITIONS_DEEP:
+        cause = f"this lies more than {limits.DEFINITIONS_DEEP} operations and names deep in a chain of definitions"
+        fail(cause, "Join some of the lets.", node.place)
+    mission.depth += 1
+    try:
+        return _OPERATIONS[node.op](scope, node)
+    except InputError:
+        with located(node.place):
+            raise
+    finally:
+        mission.depth -= 1
+
+
+def operands(scope: Scope, nodes: Sequence[Node]) -> list[Value]:
+    return each(lambda node: evaluate(scope, node), nodes)
+
+
+def _number(scope: Scope, node: Node) -> Value:
+    measure = parse_unit(node.text)
+    number = node.data * measure.scale
+    if not math.isfinite(number):
+        fail("this number is too large", "Numbers end at about 1e308. For an open bound write `inf`.")
+    if not node.text:
+        return Value((Number(e.const(number), PURE if number else None, is_literal=True),))
+    return Value((Number(e.const(number), measure.dimension, measure.unit),))
+
+
+def _in_unit(scope: Scope, node: Node) -> Value:
+    value, measure = evaluate(scope, node.args[0]), parse_unit(node.text)
+    if any(dimension not in (None, PURE) for dimension in value.dimensions):
+        fail(f"this item has a unit of its own, and the list's `{node.text}` too", "Leave one of them out.")
+    return Value(tuple(Number(x * measure.scale, measure.dimension, measure.unit) for x in value.items), value.shape)
+
+
+def _string(scope: Scope, node: Node) -> Value:
+    value = evaluate(scope, node.args[0])
+    scope.origins.append(Origin(node.text, node.place, value.items))
+    return value
+
+
+def _broken(scope: Scope, node: Node) -> Value:
+    raise InputError(())  # its fault has been told
+
+
+def _choice(scope: Scope, node: Node) -> Value:
+    fail(f"`{node.op}` cannot stand here", "Give it a `let` of its own, and use that name.")
+
+
+def _name(scope: Scope, node: Node) -> Value:
+    return names.look_up(scope, tuple(node.text.split(".")), node.args if node.op == "call" else None, node.place)
+
+
+def _part(scope: Scope, node: Node) -> Value:
+    value = evaluate(scope, node.args[0])
+    for selector in node.args[1:]:
+        if selector.op == "component":
+            index: float = "xyz".find(selector.text[1:].lower()) if len(selector.text) == 2 else -1
+        else:
+            number = shaped(evaluate(scope, selector), (), "an index", selector.place).numbers[0]
+            check(number, PURE, "an index", selector.place)
+            index = scope.mission.fixed(number.expr, "an index", selector.place)
+        if not value.shape or index not in range(value.shape[0]):
+            cure = "Components are `.x`, `.y` and `.z`, or `[0]`, `[1]` and so on."
+            fail(f"{describe(value.shape)} has no such component", cure, selector.place)
+        value = value.rows()[int(index)]
+    return value
+
+
+def _negative(scope: Scope, node: Node) -> Value:
+    value = evaluate(scope, node.args[0])
+    return Value(tuple(n._replace(expr=-n.expr, is_truth=False, equality=None) for n in value.numbers), value.shape)
+
+
+def pairs(a: Value, b: Value, what: str, place: Place, *, spreads: bool = False) -> tuple[Value, Value]:
+    """Give two values one shape. A scalar is repeated if it `spreads`, or is a bare 0."""
+    if a.shape != b.shape:
+        scalar = b if a.shape else a
+        if scalar.shape or not (spreads or scalar.numbers[0].dimension is None):
+            cure = "Take a component with `.x`, or the length with `norm`."
+            fail(f"cannot {what} {describe(a.shape)} and {describe(b.shape)}", cure, place)
+    return spread(a, b.shape), spread(b, a.shape)
+
+
+def finite(result: Expr, inputs: Sequence[Expr], place: Place) -> Expr:
+    """Refuse arithmetic on plain numbers that has no result."""
+    if result.is_constant and not math.isfinite(result.data):
+        if math.isnan(result.data) or all(math.isfinite(x.data) for x in inputs if x.is_constant):
+            cure = "Look for a division by 0, an overflow, or an argument outside a function's domain."
+            fail(f"this gives {'no number' if math.isnan(result.data) else 'an infinite number'}", cure, place)
+    return result
+
+
+def _add(a: Number, operator: Node, b: Number) -> Number:
+    is_sum = operator.text == "+"
+    dimension = common((a, b), "add" if is_sum else "subtract", operator.place, compared=False)
+    result = finite(a.expr + b.expr if is_sum else a.expr - b.expr, (a.expr, b.expr), operator.place)
+    is_scaled = all(n.is_scaled for n in (a, b) if n.dimension == ANGLE)
+    return Number(result, dimension, None, a.is_literal and b.is_literal, False, is_scaled, a.wraps or b.wraps)
+
+
+def _multiply(a: Number, operator: Node, b: Number) -> Number:
+    is_product = operator.text == "*"
+    if b.expr is e.ZERO and not is_product:
+        fail("this divides by 0", "Check the divisor.", operator.place)
+    result = finite(a.expr * b.expr if is_product else a.expr / b.expr, (a.expr, b.expr), operator.place)
+    dimension = a.dimension and b.dimension and (a.dimension * b.dimension if is_product else a.dimension / b.dimension)
+    return Number(result, dimension, is_literal=a.is_literal and b.is_literal, is_scaled=True)
+
+
+def _chain(scope: Scope, node: Node) -> Value:
+    total, *others = operands(scope, node.args)
+    for operator, other in zip(node.data, others):
+        if node.op == "sum":
+            a, b = pairs(total, other, "add", operator.place)
+        elif other.shape and (total.shape or operator.text == "/"):
+            total = _matrix_product(total, operator, other)
+            continue
+        else:
+            a, b = pairs(total, other, "multiply", operator.place, spreads=True)
+        combine = _add if node.op == "sum" else _multiply
+        total = Value(tuple([combine(p, operator, q) for p, q in zip(a.numbers, b.numbers)]), a.shape)
+    return total
+
+
+def _matrix_product(a: Value, operator: Node, b: Value) -> Value:
+    if operator.text == "/" or len(a.shape) != 2 or a.shape[1:] != b.shape:
+        verb = "divide" if operator.text == "/" else "multiply"
+        cure = "Use `dot`, `cross` or `norm`, or take components with `.x`."
+        fail(f"cannot {verb} {describe(a.shape)} by {describe(b.shape)}", cure, operator.place)
+    plus = operator._replace(text="+")
+    terms = [[_multiply(p, operator, q) for p, q in zip(row.numbers, b.numbers)] for row in a.rows()]
+    return Value(tuple(reduce(lambda p, q: _add(p, plus, q), row) for row in terms), a.shape[:1])
+
+
+def _power(scope: Scope, node: Node) -> Value:
+    values = operands(scope, node.args)
+    base, exponent = (shaped(v, (), "each side of `^`", node.place).numbers[0] for v in values)
+    place = node.args[1].place
+    check(exponent, PURE, "an exponent", place)
+    dimension, power = base.dimension, exponent.expr
+    if dimension and not dimension.fits(PURE):
+        power = e.const(scope.mission.fixed(power, f"the exponent of {dimension}", place))
+    if dimension:
+        dimension = (
+            dimension**power.data if power.is_constant and abs(power.data) < 1e3 else dimension._replace(angle=0)
+        )
+    if dimension and not dimension.fits(PURE) and not (abs(power.data) < 1e3 and max(map(abs, dimension)) < 1e3):
+        fail(f"{base.dimension} cannot be raised to so high a power", "Divide it by a unit first.", place)
+    result = finite(base.expr**power, (base.expr, power), node.place)
+    return Value((Number(result, dimension, is_literal=base.is_literal and exponent.is_literal, is_scaled=True),))
+
+
+def _equal(a: Expr, b: Expr) -> Expr:
+    return e.both(e.less_equal(a, b), e.less_equal(b, a))
+
+
+_RELATIONS: dict[str, Callable[[Expr, Expr], Expr]] = {
+    "<": e.less,
+    "<=": e.less_equal,
+    ">": lambda a, b: e.less(b, a),
+    ">=": lambda a, b: e.less_equal(b, a),
+    "==": _equal,
+    "!=": lambda a, b: e.negation(_equal(a, b)),
+}
+
+
+def compare(scope: Scope, a: Number, b: Number, place: Place) -> None:
+    """Check that two numbers can be compared."""
+    if common((a, b), "compare", place) == PURE and ANGLE in (a.dimension, b.dimension):
+        scope.mission.warn("an angle in this comparison counts in radians: write `rad` or `deg` to say so", place)
+
+
+def _truth(result: Expr) -> Value:
+    return Value((Number(result, PURE, is_truth=True),))
+
+
+def _comparison(scope: Scope, node: Node) -> Value:
+    sides = [shaped(v, (), "each side of a condition", node.place).numbers[0] for v in operands(scope, node.args)]
+    result = e.ONE
+    for a, operator, b in zip(sides, node.data, sides[1:]):
+        compare(scope, a, b, operator.place)
+        result = e.both(result, _RELATIONS[operator.text](a.expr, b.expr))
+    return _truth(result)
+
+
+def condition(value: Value, place: Place) -> Expr:
+    """Return a comparison, or a pure number such as a sampled flag, as a truth value."""
+    number = shaped(value, (), "a condition", place).numbers[0]
+    if not number.is_truth and number.dimension not in (None, PURE):
+        fail(f"a condition belongs here, not {number.dimension}", "Compare it with something: `x > 0`.", place)
+    return number.expr if number.is_truth else e.less(0, abs(number.expr))
+
+
+def _logic(scope: Scope, node: Node) -> Value:
+    truths = [condition(value, part.place) for value, part in zip(operands(scope, node.args), node.args)]
+    return _truth(
+        e.negation(truths[0]) if node.op == "not" else reduce(e.both if node.op == "and" else e.either, truths)
+    )
+
+
+_OPERATIONS: dict[str, Callable[[Scope, Node], Value]] = {
+    "number": _number,
+    "in_unit": _in_unit,
+    "string": _string,
+    "broken": _broken,
+    "free": _choice,
+    "control": _choice,
+    "name": _name,
+    "call": _name,
+    "list": lambda scope, node: stack(operands(scope, node.args), node.place),
+    "part": _part,
+    "negative": _negative,
+    "sum": _chain,
+    "product": _chain,
+    "power": _power,
+    "comparison": _comparison,
+    "and": _logic,
+    "or": _logic,
+    "not": _logic,
+}

@@ -1,0 +1,189 @@
+"""The functions of expressions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import TYPE_CHECKING, NamedTuple
+
+from perilune.models.errors import Place, fail
+from perilune.models.graph import expr as e
+from perilune.models.graph import vector
+from perilune.models.graph.expr import Expr
+from perilune.models.graph.primitive import DerivativeOrderError
+from perilune.models.graph.vector import Vector
+from perilune.models.lowering.expressions import condition, finite, operands, pairs
+from perilune.models.lowering.values import Number, Value, check, common, describe, make, shaped
+from perilune.models.mission import Node
+from perilune.models.units import ANGLE, PURE, Dimension
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+
+class Call(NamedTuple):
+    scope: Scope
+    name: str
+    values: list[Value]
+    nodes: Sequence[Node]
+    place: Place
+
+    def scalar(self, at: int) -> Number:
+        return shaped(self.values[at], (), f"the argument of `{self.name}`", self.nodes[at].place).numbers[0]
+
+    def vector(self, at: int) -> tuple[Vector, Dimension | None]:
+        value, place = self.values[at], self.nodes[at].place
+        if len(value.shape) != 1:
+            fail(f"`{self.name}` takes a vector, not {describe(value.shape)}", "Write one as `[a, b, c]`.", place)
+        return Vector(value.items), common(value.numbers, "make one vector of", place)
+
+
+class Function(NamedTuple):
+    form: str  # how it is called; "..." stands for more arguments
+    meaning: str
+    work: Callable[[Call], Value]
+
+
+def _pure(function: Callable[[Expr], Expr], gives: Dimension = PURE) -> Callable[[Call], Value]:
+    def work(call: Call) -> Value:
+        check(call.scalar(0), PURE, f"the argument of `{call.name}`", call.nodes[0].place)
+        return make(function(call.scalar(0).expr), gives)
+
+    return work
+
+
+def _of_angle(function: Callable[[Expr], Expr], gives: Dimension = PURE) -> Callable[[Call], Value]:
+    def work(call: Call) -> Value:
+        number, place = call.scalar(0), call.nodes[0].place
+        if number.is_literal and _holds_a_name(call.nodes[0]):  # a let of a problem that is written without units
+            if abs(call.scope.mission.guessed(number.expr) or 0) > math.tau:
+                call.scope.mission.warn(f"`{call.name}` takes this number with no unit as radians", place)
+        else:
+            check(number, ANGLE, f"the argument of `{call.name}`", place)
+        return make(function(number.expr), gives)
+
+    return work
+
+
+def _holds_a_name(node: Node) -> bool:
+    return node.op == "name" or any([_holds_a_name(part) for part in node.args])  # noqa: C419 (no C frames)
+
+
+def _atan2(call: Call) -> Value:
+    y, x = call.scalar(0), call.scalar(1)
+    common((y, x), "take the angle of", call.place, compared=False)
+    return make(e.atan2(y.expr, x.expr), ANGLE)
+
+
+def _sqrt(call: Call) -> Value:
+    a = call.scalar(0)
+    return Value((Number(e.sqrt(a.expr), a.dimension and a.dimension**0.5, is_literal=a.is_literal, is_scaled=True),))
+
+
+def _abs(call: Call) -> Value:
+    value = call.values[0]
+    return Value(tuple(n._replace(expr=abs(n.expr), wraps=False, equality=None) for n in value.numbers), value.shape)
+
+
+def _sign(call: Call) -> Value:
+    value = call.values[0]
+    return Value(tuple(Number(e.less(0, item) - e.less(item, 0), PURE) for item in value.items), value.shape)
+
+
+def _picked(call: Call, values: Sequence[Value], what: str, pick: Callable[..., Expr]) -> Value:
+    """Choose among values of one dimension, component by component."""
+    widest = max(values, key=lambda value: len(value.shape))
+    columns = [pairs(value, widest, what, call.place, spreads=call.name != "if")[0].numbers for value in values]
+    numbers = tuple(
+        Number(
+            pick(*[number.expr for number in choices]),
+            common(choices, what, call.place),
+            is_literal=all(number.is_literal for number in choices),
+            is_truth=all(number.is_truth for number in choices),
+            is_scaled=all(number.is_scaled for number in choices if number.dimension == ANGLE),
+        )
+        for choices in zip(*columns)
+    )
+    return Value(numbers, widest.shape)
+
+
+def _extreme(pick: Callable[[Expr, Expr], Expr]) -> Callable[[Call], Value]:
+    return lambda call: _picked(call, call.values, "compare", lambda *items: reduce(pick, items))
+
+
+def _if(call: Call) -> Value:
+    truth = condition(call.values[0], call.nodes[0].place)
+    return _picked(call, call.values[1:], "choose between", lambda a, b: e.select(truth, a, b))
+
+
+def _product(call: Call) -> Value:
+    (a, first), (b, second) = call.vector(0), call.vector(1)
+    if len(a) != len(b) or (call.name == "cross" and len(a) != 3):
+        cure = "Give it two vectors of " + ("3." if call.name == "cross" else "one size.")
+        fail(f"`{call.name}` cannot take vectors of {len(a)} and {len(b)}", cure, call.place)
+    value = make(vector.dot(a, b) if call.name == "dot" else vector.cross(a, b), first and second and first * second)
+    return Value(tuple(number._replace(is_scaled=True) for number in value.numbers), value.shape)
+
+
+def _norm(call: Call) -> Value:
+    a, dimension = call.vector(0)
+
+    def equality(target: Expr) -> list | None:
+        return [(item, "==", e.ZERO) for item in a if item is not e.ZERO] if target is e.ZERO else None
+
+    return Value((Number(vector.norm(a), dimension, equality=equality),))
+
+
+def _rate(call: Call) -> Value:
+    value, time = call.values[0], call.scope.time_dimension
+    try:
+        rates = call.scope.rate(value.items)
+    except DerivativeOrderError as error:
+        fail(f"this rate cannot be taken: {error}", "Make the quantity a `state`.", call.place)
+    return Value(tuple(Number(r, d and d / time) for r, d in zip(rates, value.dimensions)), value.shape)
+
+
+FUNCTIONS = {
+    function.form.partition("(")[0]: function
+    for function in (
+        *(Function(f"{name}(angle)", "", _of_angle(getattr(e, name))) for name in ("sin", "cos", "tan")),
+        *(Function(f"{name}(x)", "An angle.", _pure(getattr(e, name), ANGLE)) for name in ("asin", "acos", "atan")),
+        Function("atan2(y, x)", "The angle of a point, from -180 to 180 deg.", _atan2),
+        Function("wrap(angle)", "The same angle, from -180 to 180 deg.", _of_angle(e.wrap, ANGLE)),
+        *(Function(f"{name}(x)", "", _pure(getattr(e, name))) for name in ("sinh", "cosh", "tanh", "exp")),
+        Function("log(x)", "The natural logarithm.", _pure(e.log)),
+        Function("sqrt(x)", "Of any dimension.", _sqrt),
+        Function("abs(x)", "Of a vector: of each component.", _abs),
+        Function("sign(x)", "-1, 0 or 1. The integrator stops where it changes.", _sign),
+        Function("min(a, b, ...)", "Of vectors: of each component.", _extreme(e.minimum)),
+        Function("max(a, b, ...)", "Of vectors: of each component.", _extreme(e.maximum)),
+        Function(
+            "clamp(x, low, high)", "x, held between two limits.", lambda c: _picked(c, c.values, "compare", e.clamp)
+        ),
+        Function(
+            "if(condition, a, b)", "a where the condition holds, else b. The integrator stops at each switch.", _if
+        ),
+        Function("dot(a, b)", "The scalar product.", _product),
+        Function("cross(a, b)", "The vector product.", _product),
+        Function("norm(a)", "A vector's length.", _norm),
+        Function("unit(a)", "A vector's direction.", lambda call: make(vector.unit(call.vector(0)[0]), PURE)),
+        Function("rate(q)", "The time derivative.", _rate),
+    )
+}
+
+
+def call(scope: Scope, name: str, arguments: Sequence[Node], place: Place) -> Value:
+    function = FUNCTIONS[name]
+    takes_more = "..." in function.form
+    count = function.form.count(",") + 1 - takes_more
+    if len(arguments) < count or (len(arguments) > count and not takes_more):
+        cure = f"Write `{function.form}`."
+        if takes_more:
+            cure += f" For the extreme over a phase, write `{scope.name}.{name}(x)`."
+        fail(f"`{name}` takes {count}{' or more' * takes_more} argument{'s' * (count > 1)}, not {len(arguments)}", cure)
+    values = operands(scope, arguments)
+    result = function.work(Call(scope, name, values, arguments, place))
+    for item in result.items:
+        finite(item, [given for value in values for given in value.items], place)
+    return result

@@ -1,0 +1,202 @@
+"""The value of a key or a `let`: its dimension, shape and range checked, and its numbers made parameters."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+from perilune.models.errors import InputError, fail, located
+from perilune.models.graph.expr import Expr, positive, symbol
+from perilune.models.graph.walk import symbols
+from perilune.models.lowering import probes
+from perilune.models.lowering.expressions import condition
+from perilune.models.lowering.lazy import each, hook
+from perilune.models.lowering.starts import component_names
+from perilune.models.lowering.values import Number, Shape, Value, check, shaped, stack
+from perilune.models.mission import Block, Node, Statement
+from perilune.models.system import Guard, Parameter
+from perilune.models.units import PURE, TIME, Dimension, parse_unit
+from perilune.models.vocabulary.entries import ANY, CONDITION, INTEGER, Key
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+_TESTS = {">": operator.gt, ">=": operator.ge, "<": operator.lt, "<=": operator.le}
+_WORDS = {">": "above", ">=": "at least", "<": "below", "<=": "at most"}
+_ROUNDING = 1e-9  # what a value computed in flight may overstep a limit that it is allowed to touch
+
+
+class Spot(NamedTuple):
+    """Where a number is written."""
+
+    block: Block
+    name: str
+    is_let: bool = False
+    component: int | None = None
+
+
+class Slot(NamedTuple):
+    """What a value is wanted for."""
+
+    key: Key
+    address: str
+    label: str  # a control's name
+    dimension: Dimension | None = None
+    shape: Shape | None = None
+
+
+def key_value(scope: Scope, block: Block, name: str, dimension: Dimension | None, shape: Shape | None) -> Value:
+    def work() -> Value:
+        key, node = block.spec.key(name), block.node(name)
+        assert key and isinstance(key.type, str), name
+        if node is None:
+            fail(f"`{block}` lacks `{name}`", f"Add it. {key.meaning}", block.place)
+        wanted = dimension
+        if key.type != ANY:
+            wanted = PURE if key.type in (INTEGER, CONDITION) else parse_unit(key.type).dimension
+            wanted = scope.time_dimension if wanted == TIME else wanted
+        label = name if block.kind == "steering" else address.removeprefix(f"{scope.name}.")
+        slot = Slot(key, address, label, wanted, key.shape if shape is None else shape)
+        with located(node.place):
+            value = _with_parameters(scope, Spot(block, name), address, slot_value(scope, slot, node), node)
+            value = settled(scope, slot, value, node)
+            for number in value.numbers if key.limits or key.type == INTEGER else ():
+                _check_range(scope, slot, number, node)
+            return value
+
+    address = block.address_of(name)
+    scope.mission.visited.add((block, name, False))
+    return scope.mission.memory.once(("key", scope, block, name), work, address, block.place_of(name))
+
+
+def let_value(scope: Scope, block: Block, let: Statement) -> Value:
+    def work() -> Value:
+        slot = Slot(Key(let.name, ANY, "", varies="time"), block.address_of(let.name), let.name)
+        with located(let.value.place):
+            value = slot_value(scope, slot, let.value)
+        return _with_parameters(scope, Spot(block, let.name, True), slot.address, value, let.value)
+
+    scope.mission.visited.add((block, let.name, True))
+    return scope.mission.memory.once(("let", scope, let.name), work, let.name, let.place)
+
+
+def slot_value(scope: Scope, slot: Slot, node: Node) -> Value:
+    """Evaluate a value that may be, or hold, `free` and `control`."""
+    if node.op in ("free", "control"):
+        value = hook(f"choices.{node.op}")(scope, slot, node)
+    elif node.op == "list" and _holds_a_choice(node):
+        size = len(node.args)
+        parts = zip(component_names(slot.address, size), component_names(slot.label, size), node.args)
+        inner = [(slot._replace(address=address, label=label, shape=None), item) for address, label, item in parts]
+        value = stack(each(lambda pair: slot_value(scope, *pair), inner), node.place)
+    else:
+        value = scope.evaluate(node)
+    what = f"`{slot.key.name}`"
+    if slot.key.type == CONDITION:
+        if not value.shape and value.numbers[0].is_literal:
+            fail(f"{what} must be a condition", 'Write a comparison in quotes: `"altitude < 0 km"`.', node.place)
+        return Value((Number(condition(value, node.place), PURE, is_truth=True),))
+    if slot.shape is not None:
+        value = shaped(value, slot.shape, what, node.place)
+    if slot.dimension is None:
+        return value
+    for number in value.numbers:
+        check(number, slot.dimension, what, node.place)
+    return Value(tuple(n._replace(dimension=slot.dimension, is_literal=False) for n in value.numbers), value.shape)
+
+
+def _holds_a_choice(node: Node) -> bool:
+    return node.op in ("free", "control") or (node.op == "list" and any(map(_holds_a_choice, node.args)))
+
+
+def settled(scope: Scope, slot: Slot, value: Value, node: Node) -> Value:
+    """Check what a value depends on. One that holds still takes quantities as the phase starts."""
+    used = symbols(value.items)
+    if slot.key.varies == "never" and not all(item in scope.mission.parameters for item in used):
+        fail(f"`{slot.key.name}` must be known before the run", "Make it of numbers, and lets that are numbers.")
+    if any(item.is_constant and abs(item.data) == float("inf") for item in value.items):
+        fail(f"`{slot.key.name}` cannot be infinite", "Give it a number: `inf` is for bounds.")
+    probes.check_known(scope, used, node.place)
+    if slot.key.varies == "time" or not used:
+        return value
+    return value.replaced((scope.arriving if slot.key.varies == "arriving" else scope.at_start)(value.items))
+
+
+def _with_parameters(scope: Scope, spot: Spot, address: str, value: Value, node: Node) -> Value:
+    mission = scope.mission
+    if len(value.shape) > 1 or not (spot.is_let or mission.varied):
+        return value
+    size = value.shape[0] if value.shape else None
+    parts = node.args if node.op == "list" else (node,) * len(value.numbers)
+    numbers = list(value.numbers)
+    for at, (number, name, part) in enumerate(zip(value.numbers, component_names(address, size), parts)):
+        here = spot._replace(component=at if size else None)
+        is_numeric_let = spot.is_let and part.op == "number" and (size or 1) <= 3
+        if number.expr.is_constant and (is_numeric_let or here in mission.varied) and here not in mission.constants:
+            item = symbol(f"parameter:{spot.block.kind}:{name}")
+            unit = number.unit or mission.shown(number.dimension)
+            mission.parameters[item] = Parameter(
+                item, mission.varied.get(here, name), number.expr.data, unit, spot.is_let
+            )
+            mission.spots[item], mission.nominal[item] = here, number.expr.data
+            mission.dimensions[item] = number.dimension
+            numbers[at] = number._replace(expr=item)
+    return Value(tuple(numbers), value.shape)
+
+
+def limits_of(text: str) -> Iterator[tuple[str, float]]:
+    for limit in filter(None, text.split(",")):
+        relation, number = limit.split()
+        yield relation, float(number)
+
+
+def _check_range(scope: Scope, slot: Slot, number: Number, node: Node) -> None:
+    mission, name = scope.mission, slot.key.name
+    nominal = mission.guessed(number.expr)
+    unit = number.unit or mission.shown(slot.dimension)
+    if nominal is not None and slot.key.type == INTEGER and not float(nominal).is_integer():
+        fail(f"`{name}` must be a whole number, but is {nominal:.12g}", "Round it.")
+    used = symbols([number.expr])
+    is_certain = all(item in mission.parameters and mission.spots[item] not in mission.varied for item in used)
+    for relation, limit in limits_of(slot.key.limits):
+        rule = f"must be {_WORDS[relation]} {limit / unit.scale:.12g} {unit.name if limit else ''}".rstrip()
+        if nominal is not None and not _TESTS[relation](nominal, limit):
+            given = f"{nominal / unit.scale:.12g} {unit.name}".rstrip()
+            fail(f"`{name}` {rule}, but is {given}", "Check its sign, its size and its unit.")
+        if not is_certain and not any(item in scope.controls or item in mission.frees for item in used):
+            scope.guards.append(Guard(_oversteps(number.expr, relation, limit), f"`{slot.address}` {rule}", node.place))
+
+
+def _oversteps(expr: Expr, relation: str, limit: float) -> Expr:
+    margin = expr - limit if relation[0] == ">" else limit - expr
+    return positive(-margin - _ROUNDING) if relation.endswith("=") else 1 - positive(margin)
+
+
+def visit_the_rest(scopes: list[Scope]) -> None:
+    """Check the keys and lets that nothing asked for. Each must make sense in some phase where it holds."""
+    mission = scopes[0].mission
+    for top in (mission.root, *mission.root.blocks):
+        able = [mission.scope_of[top]] if top in mission.scope_of else scopes
+        for block in (top,) if top is mission.root else top.walk():
+            for let in block.lines("let"):
+                holders = (scope for scope in able if scope.definitions[let.name][1] is let)
+                if (block, let.name, True) not in mission.visited:
+                    _in_any(holders, let_value, block, let)
+            for name in block.given:
+                key = block.spec.key(name)
+                if key and key.is_numeric and (block, name, False) not in mission.visited:
+                    _in_any(iter(able), key_value, block, name, None, None)
+
+
+def _in_any(scopes: Iterator[Scope], work: Callable[..., object], *arguments: object) -> None:
+    first = None
+    for scope in scopes:
+        try:
+            work(scope, *arguments)
+        except InputError as error:
+            first = first or (scope, error)
+        else:
+            return
+    if first:
+        first[0].mission.problems.update(dict.fromkeys(first[1].problems))

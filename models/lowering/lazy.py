@@ -1,0 +1,84 @@
+"""Lowering is driven by need: each thing is worked out when first asked for, once, and a cycle is named."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable
+from functools import cache, wraps
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
+
+from perilune.models import limits
+from perilune.models.errors import InputError, Place, Problem, fail
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+T = TypeVar("T")
+Item = TypeVar("Item")
+Arguments = ParamSpec("Arguments")
+
+
+@cache
+def hook(name: str) -> Callable[..., Any]:
+    """Return the function that the vocabulary names as "module.function"."""
+    module, function = name.split(".")
+    return getattr(import_module(f"{__package__}.{module}"), function)
+
+
+class Memory:
+    """Results by key, failures too, so that one fault is told once."""
+
+    def __init__(self) -> None:
+        self._known: dict[Hashable, Any] = {}
+        self._open: dict[Hashable, tuple[str, Place | None]] = {}
+
+    def once(self, key: Hashable, work: Callable[[], T], label: str = "", place: Place | None = None) -> T:
+        if key not in self._known:
+            if key in self._open:
+                self._tell_cycle(key)
+            self._open[key] = label, place
+            try:
+                self._known[key] = work()
+            except InputError as error:
+                self._known[key] = InputError(error.problems)
+            finally:
+                del self._open[key]
+        known = self._known[key]
+        if isinstance(known, InputError):
+            raise InputError(known.problems)
+        return known
+
+    def _tell_cycle(self, key: Hashable) -> None:
+        members = list(self._open.values())[list(self._open).index(key) :]
+        labels = [f"`{label}`" for label in dict.fromkeys(label for label, _ in members if label)] or ["a value"]
+        place = next((place for _, place in [*members, *reversed(self._open.values())] if place), None)
+        if len(labels) > 12:
+            labels = [*labels[:6], "...", *labels[-5:]]
+        cause = f"these definitions form a cycle: {' needs '.join([*labels, labels[0]])}"
+        fail(cause, "Break the cycle, or rename one that hides a built-in quantity.", place)
+
+
+def per_phase(function: Callable[Concatenate[Scope, Arguments], T]) -> Callable[Concatenate[Scope, Arguments], T]:
+    """Work a function out once for each phase and each set of positional arguments."""
+
+    @wraps(function)
+    def remembered(scope: Scope, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> T:
+        return scope.mission.memory.once((function, scope, args), lambda: function(scope, *args, **kwargs))
+
+    return remembered
+
+
+def each(function: Callable[[Item], T], items: Iterable[Item]) -> list[T]:
+    """Map a function, and raise the faults of all items together."""
+    results = []
+    problems: dict[Problem, None] | None = None
+    for item in items:
+        try:
+            results.append(function(item))
+        except InputError as error:
+            problems = (problems or {}) | dict.fromkeys(error.problems)
+            if len(problems) >= limits.PROBLEMS:
+                break
+    if problems is not None:
+        raise InputError(problems)
+    return results

@@ -1,0 +1,200 @@
+"""What a name in an expression means: first the deck's own names, then the built-in ones."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from perilune.models.addresses import AXES, label
+from perilune.models.bodies import BUILT_IN
+from perilune.models.errors import InputError, Place, fail
+from perilune.models.graph.expr import INFINITY, ONE, ZERO, const
+from perilune.models.graph.walk import symbols
+from perilune.models.lowering.lazy import hook
+from perilune.models.lowering.values import Number, Value, make
+from perilune.models.mission import Block, Node
+from perilune.models.spelling import excerpt, hint, listing, match, nearest
+from perilune.models.units import ACCELERATION, G0, PURE, TIME, parse_unit
+from perilune.models.vocabulary.entries import Quantity
+from perilune.models.vocabulary.index import QUANTITIES
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+Path = tuple[str, ...]
+Arguments = Sequence[Node] | None
+CONSTANTS = {
+    "pi": Number(const(math.pi), PURE),
+    "π": Number(const(math.pi), PURE),
+    "g0": Number(const(G0), ACCELERATION),
+    "inf": Number(INFINITY, None),
+    "true": Number(ONE, PURE, is_truth=True),
+    "false": Number(ZERO, PURE, is_truth=True),
+}
+
+
+def look_up(scope: Scope, path: Path, arguments: Arguments, place: Place) -> Value:
+    head, rest = path[0], path[1:]
+    value = _own(scope, head, rest, arguments) or _given(scope, path, arguments, place)
+    if value is None:
+        alike = {name for name in (*scope.definitions, *scope.mission.named) if name.casefold() == head.casefold()}
+        if len(alike) == 1:
+            value = _own(scope, alike.pop(), rest, arguments)
+        if value is None and len(alike) < 2:
+            value = _given(scope, (head.lower(), *rest), arguments, place)
+    if value is None and arguments is None:
+        value = hook("outputs.look_up")(scope, path)
+    return value or _unknown(scope, path, arguments)
+
+
+def components(value: Value, path: Path) -> Value | None:
+    """Follow `.x`, `.y` and `.z`."""
+    for word in path:
+        if not value.shape or word.lower() not in AXES[: value.shape[0]]:
+            return None
+        value = value.rows()[AXES.index(word.lower())]
+    return value
+
+
+def _own(scope: Scope, head: str, rest: Path, arguments: Arguments) -> Value | None:
+    if head in scope.definitions and arguments is None and all(word.lower() in AXES for word in rest):
+        block, let = scope.definitions[head]
+        whole = hook("keys.let_value")(scope, block, let) if let else hook("states.value")(scope, block)
+        if value := components(whole, rest):
+            return value
+    blocks = scope.mission.named.get(head, ())
+    for block in blocks:
+        if block.spec.names and (value := hook(block.spec.names)(scope, block, rest, arguments)):
+            return value
+    if arguments is not None or not rest:
+        return None
+    if any(block.kind in ("body", "frame") for block in blocks) and (value := built_in(scope, (head, *rest))):
+        return value
+    in_reach = [block for block in blocks if len(blocks) == 1 or _is_in_reach(scope, block)]
+    return next(filter(None, (key_of(scope, block, rest) for block in in_reach or blocks)), None)
+
+
+def _is_in_reach(scope: Scope, block: Block) -> bool:
+    is_part = scope.vehicle is not None and block in scope.vehicle.blocks
+    return is_part or block in scope.all_in_force(block.kind)
+
+
+def key_of(scope: Scope, block: Block, path: Path) -> Value | None:
+    """Return the value at an address inside a block: `main.isp`, `burn.initial.raan`."""
+    owner = scope.mission.scope_of.get(block, scope)
+    for at, word in enumerate(path):
+        key = block.spec.key(word.lower())
+        if key and key.is_numeric and block.node(key.name):
+            value = components(owner.value(block, key.name), path[at + 1 :])
+            return value and static_in(scope, owner, value, path[at])
+        inner = {label(child): child for child in block.blocks}
+        if (name := match(word, inner)) is None:
+            break
+        block = inner[name]
+    return None
+
+
+def static_in(scope: Scope, owner: Scope, value: Value, name: str) -> Value:
+    """Check that a value of another phase is one number, and no function of that phase's time."""
+    if owner is not scope and any(map(owner.is_local, symbols(value.items))):
+        cure = f"Write `{owner.name}.start.{name}`, `{owner.name}.end.{name}` or `{owner.name}.max({name})`."
+        fail(f"`{name}` changes during `{owner.name}`", cure)
+    return value
+
+
+def _given(scope: Scope, path: Path, arguments: Arguments, place: Place) -> Value | None:
+    if arguments is not None:
+        from perilune.models.lowering import functions
+
+        is_function = len(path) == 1 and path[0] in functions.FUNCTIONS
+        return functions.call(scope, path[0], arguments, place) if is_function else None
+    if len(path) == 1 and path[0] in CONSTANTS:
+        return Value((CONSTANTS[path[0]],))
+    return built_in(scope, path)
+
+
+def built_in(scope: Scope, path: Path) -> Value | None:
+    """Return a quantity, which may have a frame's prefix before it and a component after it."""
+    found = _quantity((path[0], *map(str.lower, path[1:])))
+    if found and not found[0].framed:
+        return components(_valued(scope, found[0], scope), found[1])
+    if found:
+        return components(_valued(scope, found[0], hook("views.home")(scope)), found[1])
+    is_frame = any(block.kind in ("body", "frame") for block in scope.mission.named.get(path[0], ()))
+    if len(path) < 2 or not (is_frame or path[0] in BUILT_IN):
+        return None
+    cut = 2 if path[1].lower() == "fixed" else 1
+    found = _quantity(tuple(map(str.lower, path[cut:])))
+    if found and found[0].framed:
+        return components(_valued(scope, found[0], hook("views.view")(scope, ".".join(path[:cut]))), found[1])
+    constant = hook("sky.constant")(scope, path[0], path[1].lower())
+    return constant and components(constant, path[2:])
+
+
+def _quantity(path: Path) -> tuple[Quantity, Path] | None:
+    for cut in (2, 1):
+        if quantity := QUANTITIES.get(".".join(path[:cut])):
+            return quantity, path[cut:]
+    return None
+
+
+def _valued(scope: Scope, quantity: Quantity, subject: Any) -> Value:
+    dimension = parse_unit(quantity.unit).dimension
+    graph = hook(quantity.lower)(subject, quantity.name)
+    value = make(graph, scope.time_dimension if dimension == TIME else dimension)
+    if not quantity.wraps and not quantity.equality:
+        return value
+    equality = (lambda target: hook(quantity.equality)(subject, quantity.name, target)) if quantity.equality else None
+    return Value((value.numbers[0]._replace(wraps=quantity.wraps, equality=equality),))
+
+
+def _unknown(scope: Scope, path: Path, arguments: Arguments) -> NoReturn:
+    from perilune.models.lowering.functions import FUNCTIONS
+
+    written, mission = ".".join(path), scope.mission
+    tables = [block.name for block in mission.root.children("table")]
+    if len(mission.problems) > 200:
+        cure = ""
+    elif arguments is not None:
+        over_phases = [f"{other.name}.{kind}" for other in mission.scopes[:50] for kind in ("max", "min", "integral")]
+        cure = hint(written, [*FUNCTIONS, *tables, *over_phases], "The reference lists the functions.")
+        if written in scope.definitions:
+            cure = f"To multiply, write `{written} * (...)`."
+        fail(f"there is no function or table `{excerpt(written)}`", cure)
+    elif written in FUNCTIONS or written in tables:
+        cure = f"Call it with its arguments: `{written}(...)`."
+    elif homes := [other.name for other in mission.scopes if path[0] in other.definitions and other is not scope][:3]:
+        if path[0] not in scope.definitions:
+            cure = f"It is declared in {listing(homes)}. Declare it here too, or write `{homes[0]}.end.{written}`."
+            fail(f"`{written}` means nothing in the phase `{scope.name}`", cure)
+        cure = "A vector's components are `.x`, `.y` and `.z`."
+    elif _is_unit(written) and not nearest(written, scope.definitions):
+        cure = f"For the unit write `1 {written}`: a unit follows a number, and has no spaces inside."
+    else:
+        otherwise = "Declare it with `let`, or find a built-in quantity in the reference."
+        cure = hint(written, list(_spellings(scope, path)), otherwise)
+    fail(f"there is no `{excerpt(written)}`", cure)
+
+
+def _is_unit(name: str) -> bool:
+    try:
+        return bool(parse_unit(name))
+    except InputError:
+        return False
+
+
+def _spellings(scope: Scope, path: Path) -> Iterator[str]:
+    """List what a dotted name might have been meant to be."""
+    plain = [*scope.definitions, *QUANTITIES, "pi", "g0"]
+    yield from plain
+    if len(path) == 1:
+        return
+    heads = [*scope.mission.named, *BUILT_IN]
+    for head in nearest(path[0], heads):
+        blocks = scope.mission.named.get(head, [])
+        yield from (f"{head}.{key.name}" for block in blocks for key in block.spec.keys if key.is_numeric)
+        if any(block.kind == "phase" for block in blocks):
+            yield from (f"{head}.{when}.{name}" for when in ("end", "start") for name in plain)
+        if head in BUILT_IN or any(block.kind in ("body", "frame") for block in blocks):
+            yield from (f"{head}.{name}" for name, quantity in QUANTITIES.items() if quantity.framed)

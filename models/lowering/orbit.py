@@ -1,0 +1,80 @@
+"""The quantities of motion and orbit, in any frame."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from perilune.models import elements
+from perilune.models.frames import ned_axes
+from perilune.models.geodetic import to_geodetic
+from perilune.models.graph.expr import ZERO, Expr, const
+from perilune.models.graph.vector import NULL, Vector, cross, dot, norm, transform, unit
+from perilune.models.lowering import sky
+from perilune.models.lowering.lazy import per_phase
+from perilune.models.lowering.motion import kinematics
+from perilune.models.lowering.values import Relation
+from perilune.models.lowering.views import View
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+
+def motion(view: View, name: str) -> Expr | Vector:
+    _, position, velocity = view
+    if name in ("position", "velocity"):
+        return getattr(view, name)
+    if name in ("radius", "speed"):
+        return norm(position if name == "radius" else velocity)
+    if name in ("radial_velocity", "flight_path_angle"):
+        return getattr(elements, name)(position, velocity)
+    return getattr(velocity if name[0] == "v" else position, name[-1])
+
+
+def ground(view: View, name: str) -> Expr | Vector:
+    scope = view.site.scope
+    key, heavens = view.site.body(name), sky.sky(scope)
+    body = heavens.bodies[key]
+    if name == "altitude" and const(body.flattening) is ZERO:
+        return norm(view.position) - body.radius
+    position, velocity = heavens.fixed_frame(key, sky.center(scope)).view(*kinematics(scope))
+    place = to_geodetic(position, body.radius, body.flattening)
+    if name == "velocity_ned":
+        return transform(ned_axes(place.latitude, place.longitude), velocity)
+    return getattr(place, name)
+
+
+def _inertial(view: View) -> tuple[Vector, Vector]:
+    if view.site.frame.spin == NULL:
+        return view.position, view.velocity
+    return view.site.still.view(*kinematics(view.site.scope))
+
+
+@per_phase
+def _elements(scope: Scope, view: View) -> elements.Elements:
+    return elements.to_elements(*_inertial(view), view.site.mu)
+
+
+def element(view: View, name: str) -> Expr:
+    scope = view.site.scope
+    if name.startswith("b_dot"):
+        return elements.b_plane(*_inertial(view), view.site.mu)[name == "b_dot_r"]
+    if name.endswith("_altitude"):
+        radius = sky.sky(scope).bodies[view.site.body(name)].radius
+        return getattr(_elements(scope, view), name.replace("altitude", "radius")) - radius
+    return getattr(_elements(scope, view), name)
+
+
+def regular_form(view: View, name: str, target: Expr) -> list[Relation] | None:
+    """Return components that vanish together, where a length or an angle has no gradient at its target."""
+    if name in ("radius", "speed") and target is ZERO:
+        return [(item, "==", ZERO) for item in (view.position if name == "radius" else view.velocity)]
+    position, velocity = _inertial(view)
+    momentum = cross(position, velocity)
+    if name == "ecc" and target is ZERO:
+        h, r, mu = norm(momentum), norm(position), view.site.mu
+        return [(h**2 / (mu * r) - 1, "==", ZERO), (h * dot(position, velocity) / (mu * r), "==", ZERO)]
+    if name == "inc" and (target is ZERO or math.isclose(target.data, math.pi, rel_tol=1e-15)):
+        x, y, z = unit(momentum)
+        return [(x, "==", ZERO), (y, "==", ZERO), (z, ">=" if target is ZERO else "<=", ZERO)]
+    return None

@@ -1,0 +1,112 @@
+"""Reports, records, intervals and the objective."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from perilune.models.errors import InputError, fail, located
+from perilune.models.graph.walk import symbols
+from perilune.models.lowering import names, probes
+from perilune.models.lowering.values import Number, Value, shaped
+from perilune.models.mission import Block, Statement
+from perilune.models.spelling import match
+from perilune.models.system import Output, Unit
+from perilune.models.units import PURE
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import MissionScope, Scope
+
+_OWN_COLUMNS = ("time", "phase", "date")
+
+
+def _number(scope: Scope, line: Statement) -> Number:
+    def work() -> Number:
+        return shaped(scope.evaluate(line.value), (), f"`{line.name}`", line.value.place).numbers[0]
+
+    return scope.mission.memory.once((line.kind, scope, line.name, line.place), work, line.name, line.place)
+
+
+def _unit(mission: MissionScope, line: Statement, number: Number) -> Unit:
+    if line.unit is None:
+        return mission.shown(number.dimension)
+    measure = line.unit.data
+    if number.dimension and not number.dimension.fits(measure.dimension):
+        usual = mission.shown(number.dimension).name
+        cure = f"Use a unit such as `{usual}`." if usual else "Leave `as` out."
+        fail(f"`{line.name}` is {number.dimension}, and cannot be shown in `{measure.name}`", cure, line.unit.place)
+    return measure.unit
+
+
+def _at_end(scope: Scope, line: Statement) -> Number:
+    with located(line.value.place):
+        return probes.taken(scope, "end", Value((_number(scope, line),)), line.value.text).numbers[0]
+
+
+def _report_lines(mission: MissionScope) -> list[tuple[Scope, Statement]]:
+    """A phase's own reports are taken at its end, and the others at the end of the last phase."""
+    inner = [(scope, line) for scope in mission.scopes for line in scope.block.lines("report")]
+    return inner + [(mission.scopes[-1], line) for line in mission.root.lines("report")]
+
+
+def _report(scope: Scope, line: Statement) -> Output:
+    number = _at_end(scope, line)
+    return Output(line.name, number.expr, _unit(scope.mission, line, number), line.place)
+
+
+def reports(mission: MissionScope) -> tuple[Output, ...]:
+    found: dict[str, Output] = {}
+
+    def add(scope: Scope, line: Statement) -> None:
+        if line.name in found:
+            cure = f"Rename one. The first is at {found[line.name].place}."
+            fail(f"the report `{line.name}` is given twice", cure, line.place)
+        found[line.name] = _report(scope, line)
+
+    for scope, line in _report_lines(mission):
+        mission.attempt(add, scope, line)
+    return tuple(found.values())
+
+
+def objective(mission: MissionScope) -> Output | None:
+    block = mission.block
+    if block.has("minimize") and block.has("maximize"):
+        fail("a mission has one objective", "Keep `minimize` or `maximize`.", block.place_of("maximize"))
+    line = block.given.get("minimize") or block.given.get("maximize")
+    return line and _report(mission.scopes[-1], line)._replace(name=line.value.text or line.name)
+
+
+def _record(scope: Scope, line: Statement) -> Output:
+    if line.name in _OWN_COLUMNS:
+        fail(f"the history has a column `{line.name}` of its own", "Give the record another name.", line.place)
+    number = _number(scope, line)
+    probes.check_known(scope, symbols([number.expr]), line.value.place)
+    return Output(line.name, number.expr, _unit(scope.mission, line, number), line.place)
+
+
+def add_records(mission: MissionScope) -> None:
+    """A top-level record is left empty in the phases where it means nothing, but must mean something in one."""
+    for line in mission.root.lines("record"):
+        faults = []
+        for scope in mission.scopes:
+            try:
+                scope.columns.append(_record(scope, line))
+            except InputError as error:
+                faults.append(error)
+        if len(faults) == len(mission.scopes):
+            mission.problems.update(dict.fromkeys(faults[0].problems))
+    for scope in mission.scopes:
+        scope.columns += filter(None, [mission.attempt(_record, scope, line) for line in scope.block.lines("record")])
+
+
+def interval(scope: Scope, block: Block) -> Output:
+    return Output(block.name, scope.scalar(block, "when"), scope.mission.shown(PURE), block.place)
+
+
+def look_up(scope: Scope, path: names.Path) -> Value | None:
+    """Let an expression use a record or a report, if nothing else has its name."""
+    records = {line.name: line for level in (scope.mission.root, scope.block) for line in level.lines("record")}
+    if name := match(".".join(path), records):
+        return Value((_number(scope, records[name]),))
+    lines = {line.name: (owner, line) for owner, line in _report_lines(scope.mission)}
+    name = match(".".join(path), lines)
+    return Value((_at_end(*lines[name]),)) if name else None

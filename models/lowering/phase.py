@@ -1,0 +1,161 @@
+"""One phase, from its blocks to its record."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial, reduce
+from typing import TYPE_CHECKING
+
+from perilune.models.errors import fail, located
+from perilune.models.graph.expr import ONE, Expr, either
+from perilune.models.lowering import outputs, solving, starts
+from perilune.models.lowering.lazy import each, hook, per_phase
+from perilune.models.lowering.starts import OWN, StateGroup
+from perilune.models.mission import Block, Node
+from perilune.models.system import Output, Phase, State, Unit
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+
+def _blocks_in_force(scope: Scope) -> Iterator[Block]:
+    yield scope.block
+    vehicle = scope.mission.attempt(lambda: scope.vehicle)
+    kinds = dict.fromkeys(block.kind for block in (*scope.mission.shared, *scope.block.blocks))
+    for top in (*([vehicle] if vehicle else []), *(block for kind in kinds for block in scope.all_in_force(kind))):
+        yield from top.walk()
+
+
+def _run(scope: Scope, name: str, block: Block) -> None:
+    with located(block.place):
+        hook(name)(scope, block)
+
+
+def has_motion(scope: Scope) -> bool:
+    """Tell whether the deck has anything to do with vehicles. One that has not loads none of their code."""
+    root = scope.mission.root
+    return scope.mission.memory.once(
+        "has_motion",
+        lambda: any(
+            block.kind in ("vehicle", "initial", "impulse", "steering", "guess")
+            or (block.kind == "phase" and (block.has("coordinates") or block.has("jettison") or block.has("vehicle")))
+            for block in root.walk()
+        ),
+    )
+
+
+def register(scope: Scope) -> None:
+    """Run the hooks of all that is in force."""
+    attempt = scope.mission.attempt
+    for name in ("motion.add", "craft.add") if has_motion(scope) else ():
+        attempt(hook(name), scope)
+    for block in _blocks_in_force(scope):
+        for name in (block.spec.lower, *(key.lower for key in block.spec.keys if key.lower and block.has(key.name))):
+            if name:
+                attempt(_run, scope, name, block)
+
+
+def add_jumps(scope: Scope) -> None:
+    for line in scope.block.lines("jump"):
+        scope.mission.attempt(hook("states.add_jump"), scope, line)
+
+
+def settle(scope: Scope) -> bool:
+    """Work out what is still open, and tell whether there was anything. That may open more, in any phase."""
+    attempt, count = scope.mission.attempt, len(scope.settled)
+    had_work = bool(scope.pending)
+    while scope.pending:
+        attempt(_located, scope, scope.pending.pop(0))
+    for group in list(scope.states.values()):
+        if group not in scope.settled:
+            scope.settled[group] = attempt(_located, scope, partial(_states, scope, group))
+    for work in (*scope.samplers, *scope.cutoffs):
+        if work not in scope.settled:
+            scope.settled[work] = attempt(_located, scope, work)
+    return had_work or len(scope.settled) > count
+
+
+def _located(scope: Scope, work: partial | object) -> object:
+    with located(scope.block.place):
+        return work()  # type: ignore[operator]
+
+
+def _states(scope: Scope, group: StateGroup) -> list[State]:
+    works = (partial(starts.initial, scope, group), partial(starts.rates, scope, group), group.details)
+    initials, rates, details = each(lambda work: work(), works)
+    units = map(scope.mission.shown, group.dimensions)
+    name = group.name.removeprefix(OWN) if len(group.symbols) > 1 else ""
+    return [
+        State(*head, group.place, *detail, name, group.is_unit_length)
+        for *head, detail in zip(group.symbols, group.labels, initials, rates, units, details)
+    ]
+
+
+def _only_equalities(node: Node) -> bool:
+    if node.op == "comparison":
+        return all(operator.text == "==" for operator in node.data)
+    return node.op == "string" and _only_equalities(node.args[0])
+
+
+def _until(scope: Scope) -> Output | None:
+    node = scope.block.node("until")
+    if node is None:
+        return None
+    condition = scope.scalar(scope.block, "until")
+    if (
+        _only_equalities(node)
+        and not condition.is_constant
+        and not any(b.has("next") for b in scope.all_in_force("state"))
+    ):
+        fail("a flight steps over an exact equality", "Use `<` or `>`, which also says from which side.", node.place)
+    return Output(node.text, condition, Unit(), node.place)
+
+
+@per_phase
+def outline(scope: Scope) -> dict:
+    """Work out all that is not a state: it may still add states and probes."""
+    parts = {
+        "begins": starts.begins,
+        "lasts": lambda _: scope.scalar(scope.block, "duration"),
+        "until": _until,
+        "method": solving.method,
+        "guess": solving.guess,
+        "intervals": lambda _: tuple(each(partial(outputs.interval, scope), scope.all_in_force("interval"))),
+    }
+    if has_motion(scope) and hook("motion.is_moving")(scope):
+        parts |= {"motion": hook("motion.record"), "pace": hook("motion.pace"), "columns": hook("motion.columns")}
+    with located(scope.block.place):
+        return dict(zip(parts, each(lambda work: work(scope), parts.values())))
+
+
+def record(scope: Scope) -> Phase:
+    """Return the phase, with all that was made for it, whether used or not."""
+    parts = dict(outline(scope))
+    ends: list[Output] = [end for end in (parts.pop("until"), *(scope.settled[work] for work in scope.cutoffs)) if end]
+    condition: Expr = reduce(either, [end.value for end in ends]) if ends else ONE
+    order = {OWN + name: at for at, name in enumerate(scope.definitions)}
+    groups = sorted(scope.states.values(), key=lambda group: order.get(group.name, -1))
+    states = {group: scope.settled[group] for group in groups}
+    columns = parts.pop("columns", [])
+    shown = [state for group, members in states.items() if group.is_shown for state in members]
+    columns = [*columns, *(Output(state.name, state.symbol, state.unit) for state in shown)]
+    columns += [column for column in scope.columns if column.place is None]
+    columns += [Output(control.name, control.symbol, control.unit) for control in scope.controls.values()]
+    columns += [column for column in scope.columns if column.place is not None]
+    guards = [*scope.guards, *(hook("sky.sky")(scope).guards() if "motion" in parts else ())]
+    return Phase(
+        scope.name,
+        scope.block.place,
+        scope.start_time,
+        scope.duration,
+        states=tuple(state for members in states.values() for state in members),
+        controls=tuple(scope.controls.values()),
+        until=ends[0]._replace(name=" or ".join(end.name for end in ends), value=condition) if ends else None,
+        samplers=tuple(scope.settled[work] for work in scope.samplers),
+        probes=tuple(scope.probes.values()),
+        constraints=tuple(scope.constraints),
+        guards=tuple(dict.fromkeys(guard for guard in guards if guard.condition.data != 0)),
+        columns=tuple({column.name: column for column in columns}.values()),
+        origins=tuple(dict.fromkeys(scope.origins)),
+        **parts,
+    )

@@ -1,0 +1,101 @@
+"""Values across phases: `burn.duration`, `burn.end.radius`, `entry.max(heating)`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Literal, cast
+
+from perilune.models.errors import Place, fail
+from perilune.models.graph.expr import Expr, symbol
+from perilune.models.graph.walk import substitute, symbols
+from perilune.models.lowering import names
+from perilune.models.lowering.lazy import hook
+from perilune.models.lowering.values import Number, Relation, Value, make
+from perilune.models.mission import Block
+from perilune.models.spelling import match
+from perilune.models.system import Probe
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+Kind = Literal["start", "end", "max", "min", "integral"]
+
+
+def probe(scope: Scope, kind: Kind, expr: Expr, text: str = "") -> Expr:
+    """Return the static that takes its value from a function of the phase's time."""
+    used = symbols([expr])
+    changing = [item for item in used if scope.is_local(item)]
+    if not changing:
+        return expr * duration(scope) if kind == "integral" else expr
+    if kind in ("start", "end") and any(item in scope.probes or _is_late(scope, item) for item in used):
+        return substitute([expr], {item: probe(scope, kind, item) for item in changing})[0]
+    check_known(scope, used, None)
+
+    def new() -> Expr:
+        item = symbol(f"{scope.name}:{kind}:{len(scope.probes)}")
+        scope.probes[item] = Probe(item, kind, expr, text)
+        scope.mission.known_from[item] = scope, kind == "start"
+        return item
+
+    return scope.mission.memory.once(("probe", scope, kind, expr), new)
+
+
+def _is_late(scope: Scope, item: Expr) -> bool:
+    owner, is_at_start = scope.mission.known_from.get(item, (None, True))
+    return owner is not None and owner.index - is_at_start >= scope.index
+
+
+def check_known(scope: Scope, used: Iterable[Expr], place: Place | None) -> None:
+    """Check that what a phase's equations use is known by the time that it is flown."""
+    for item in used:
+        if _is_late(scope, item):
+            owner = scope.mission.known_from[item][0]
+            what = owner.probes[item].text if item in owner.probes else f"{owner.name}.duration"
+            cause = f"`{scope.name}` needs this to fly, but it depends on {f'`{what}`' if what else 'a value'}, "
+            cure = "Use a `free` value here, and tie it to the later one with a `require`."
+            fail(cause + f"which is known only once `{owner.name}` has been flown", cure, place)
+
+
+def duration(scope: Scope) -> Expr:
+    """Return a phase's duration: the deck's own value, unless an event ends the phase."""
+    return scope.duration if scope.block.has("until") or scope.cutoffs else scope.scalar(scope.block, "duration")
+
+
+def taken(scope: Scope, kind: Kind, value: Value, text: str) -> Value:
+    def one(number: Number) -> Number:
+        item = probe(scope, kind, number.expr, text)
+        if kind == "integral":
+            return Number(item, number.dimension and number.dimension * scope.time_dimension, is_scaled=True)
+        if kind in ("max", "min"):
+            return number._replace(expr=item, wraps=False, equality=None)
+        form = number.equality
+
+        def equality(target: Expr) -> list[Relation] | None:
+            relations = form(target) if form else None
+            return relations and [(probe(scope, kind, a), how, probe(scope, kind, b)) for a, how, b in relations]
+
+        return number._replace(expr=item, equality=equality if form else None)
+
+    return Value(tuple(map(one, value.numbers)), value.shape)
+
+
+def look_up(scope: Scope, block: Block, path: names.Path, arguments: names.Arguments) -> Value | None:
+    owner, word = scope.mission.scope_of[block], path[0].lower() if path else ""
+    if arguments is not None and len(path) == 1 and word in ("start", "end", "max", "min", "integral"):
+        if len(arguments) != 1:
+            fail(f"`{owner.name}.{word}` takes 1 argument, not {len(arguments)}", f"Write `{owner.name}.{word}(x)`.")
+        shown = arguments[0].text if arguments[0].op == "name" else "..."
+        return taken(owner, cast(Kind, word), owner.evaluate(arguments[0]), f"{owner.name}.{word}({shown})")
+    if len(path) > 1 and word in ("start", "end"):
+        value = names.look_up(owner, path[1:], arguments, block.place)
+        return taken(owner, cast(Kind, word), value, ".".join((owner.name, *path)))
+    if arguments is not None or not path:
+        return None
+    if word == "duration" and len(path) == 1:
+        return make(duration(owner), scope.time_dimension)
+    if name := match(path[0], owner.definitions):
+        level, let = owner.definitions[name]
+        whole = hook("keys.let_value")(owner, level, let) if let else hook("states.value")(owner, level)
+        part = names.components(whole, path[1:])
+        return part and names.static_in(scope, owner, part, name)
+    return None

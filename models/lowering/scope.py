@@ -1,0 +1,278 @@
+"""What the lowering of a mission, and of each of its phases, knows and collects."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
+
+from perilune.models.errors import InputError, Place, Problem, fail, located
+from perilune.models.graph.expr import INFINITY, ZERO, Expr, symbol
+from perilune.models.graph.vector import Vector
+from perilune.models.graph.walk import evaluate, symbols
+from perilune.models.lowering import expressions, keys, names, probes, starts
+from perilune.models.lowering.lazy import Memory, hook
+from perilune.models.lowering.starts import StateGroup
+from perilune.models.lowering.values import Shape, Value
+from perilune.models.mission import Block, Mission, Node, Statement
+from perilune.models.spelling import hint, listing, match
+from perilune.models.system import (
+    MINUS_INFINITY,
+    PHASE_TIME,
+    TIME,
+    Constraint,
+    Control,
+    Free,
+    Guard,
+    Origin,
+    Output,
+    Parameter,
+    Probe,
+    Sampler,
+    Unit,
+)
+from perilune.models.units import NAMED, PURE, Dimension, parse_unit, shown
+
+if TYPE_CHECKING:
+    from perilune.models.sources import Sources
+
+T = TypeVar("T")
+Graph = Expr | Vector
+
+
+class MissionScope:
+    """`constants` are the numbers that an earlier pass found to be needed before the run, and so no parameters."""
+
+    def __init__(self, mission: Mission, sources: Sources, resolver: Any, constants: frozenset[keys.Spot]) -> None:
+        self.root, self.mode, self.sources, self.resolver = mission.root, mission.mode, sources, resolver
+        self.block = self.root.children("mission")[0]
+        self.memory = Memory()
+        self.problems: dict[Problem, None] = dict.fromkeys(mission.problems)
+        self.warnings: dict[str, None] = {}
+        self.constants = constants
+        self.varied: dict[keys.Spot, str] = {}  # the addresses that runs vary
+        self.parameters: dict[Expr, Parameter] = {}
+        self.spots: dict[Expr, keys.Spot] = {}  # of the parameters
+        self.dimensions: dict[Expr, Dimension | None] = {}  # of the parameters
+        self.folded: set[keys.Spot] = set()
+        self.frees: dict[Expr, Free] = {}
+        self.nominal: dict[Expr, float] = {}  # parameters' values and free values' guesses
+        self.known_from: dict[Expr, tuple[Scope, bool]] = {}  # a static's phase, and whether it is known at its start
+        self.visited: set[tuple[Block, str, bool]] = set()  # the keys and lets that were asked for
+        self.depth = 0
+        self.time_dimension: Dimension | None = None  # until it is asked for
+        self.named: dict[str, list[Block]] = {}
+        for block in self.root.walk():
+            if block.name and block.kind not in ("mission", "state"):
+                self.named.setdefault(block.name, []).append(block)
+        self.shared = [block for block in self.root.blocks if block.kind not in ("phase", "vehicle")]
+        chosen = self.root.child("units")
+        self.units: dict[Dimension, Unit] = {}
+        if chosen:
+            for name in chosen.given:
+                self.attempt(self._choose_unit, chosen, name)
+        self.scopes: list[Scope] = []
+        for block in self.root.children("phase"):
+            self.scopes.append(Scope(self, block))
+        self.scope_of = {scope.block: scope for scope in self.scopes}
+
+    def _choose_unit(self, block: Block, name: str) -> None:
+        measure = block.node(name).data  # type: ignore[union-attr]
+        if not measure.dimension.fits(NAMED[name]) or (name == "angle" and not measure.dimension.angle):
+            cause = f"`{measure.name}` is not a unit of {NAMED[name]}"
+            fail(cause, f"Use one such as `{shown(NAMED[name]).name}`.", block.place_of(name))
+        self.units[NAMED[name]] = measure.unit
+
+    def attempt(self, work: Callable[..., T], *arguments: Any) -> T | None:
+        """Note the faults of a piece of work, and go on."""
+        try:
+            return work(*arguments)
+        except InputError as error:
+            self.problems.update(dict.fromkeys(error.problems))
+            return None
+
+    def warn(self, text: str, place: Place | None = None) -> None:
+        self.warnings[f"{place}: {text}" if place else text] = None
+
+    def shown(self, dimension: Dimension | None) -> Unit:
+        return shown(dimension, self.units)
+
+    def guessed(self, expr: Expr) -> float | None:
+        """Return a number's value as the deck stands, or None if only a flight can tell."""
+        if expr.is_constant:
+            return expr.data
+        return evaluate([expr], self.nominal)[0] if all(s in self.nominal for s in symbols([expr])) else None
+
+    def fixed(self, expr: Expr, what: str, place: Place) -> float:
+        """Return a number that is needed before the run. The lets that it is made of then stay no parameters."""
+        if expr.is_constant:
+            return expr.data
+        used = symbols([expr])
+        if not all(item in self.parameters for item in used):
+            fail(f"{what} must be known before the run", "Make it of numbers, and lets that are numbers.", place)
+        self.folded.update(self.spots[item] for item in used)
+        return evaluate([expr], self.nominal)[0]
+
+
+class Scope:
+    """One phase. Hooks only register things here: what they compute, they compute in the functions that they add."""
+
+    def __init__(self, mission: MissionScope, block: Block) -> None:
+        self.mission, self.block, self.name, self.index = mission, block, block.name, len(mission.scopes)
+        self.previous = mission.scopes[-1] if mission.scopes else None
+        self.start_time, self.duration = symbol(f"{self.name}:start_time"), symbol(f"{self.name}:duration")
+        mission.known_from.update({self.start_time: (self, True), self.duration: (self, False)})
+        self.definitions: dict[str, tuple[Block, Statement | None]] = {}  # a let and its block, or a state's block
+        for level in (mission.root, block):
+            self.definitions.update({state.name: (state, None) for state in level.children("state")})
+            self.definitions.update({let.name: (level, let) for let in level.lines("let")})
+        self.states: dict[str, StateGroup] = {}
+        self.group_of: dict[Expr, StateGroup] = {}
+        self.changes: dict[Expr, Callable[[], Expr]] = {}  # a state's value after a jump or an impulse
+        self.controls: dict[Expr, Control] = {}
+        self.probes: dict[Expr, Probe] = {}
+        self.forces: list[Callable[[], Vector]] = []  # EME2000 components
+        self.accelerations: list[Callable[[], Vector]] = []  # EME2000 components
+        self.torques: list[Callable[[], Vector]] = []  # body components
+        self.samplers: list[Callable[[], Sampler]] = []
+        self.cutoffs: list[Callable[[], Output]] = []  # conditions that end the phase, as `until` does
+        self.guards: list[Guard] = []
+        self.constraints: list[Constraint] = []
+        self.columns: list[Output] = []
+        self.origins: list[Origin] = []
+        self.directions: list[tuple[Sequence[Expr], Sequence[Expr]]] = []  # vectors that point, and their unit vectors
+        self.pending: list[Callable[[], object]] = []
+        self.settled: dict[object, Any] = {}  # what the groups of states, the samplers and the cutoffs came to
+
+    @property
+    def vehicle(self) -> Block | None:
+        return self.mission.memory.once(("vehicle", self), self._find_vehicle)
+
+    def _find_vehicle(self) -> Block | None:
+        vehicles = {block.name: block for block in self.mission.root.children("vehicle")}
+        if written := self.block.word("vehicle"):
+            if name := match(written, vehicles):
+                return vehicles[name]
+            cure = hint(written, vehicles) or "Add a `vehicle` block."
+            fail(f"there is no vehicle `{written}`", cure, self.block.place_of("vehicle"))
+        if self.previous:
+            return self.previous.vehicle
+        if len(vehicles) > 1:
+            cure = f"Add `vehicle = NAME`, with {listing(vehicles, 'or')}."
+            fail(f"the deck has several vehicles, and `{self.name}` names none", cure, self.block.place)
+        return next(iter(vehicles.values()), None)
+
+    def in_force(self, kind: str) -> Block | None:
+        """Return the phase's own block of a kind, else the top level's."""
+        return self.block.child(kind) or self.mission.root.child(kind)
+
+    def all_in_force(self, kind: str) -> list[Block]:
+        blocks = {block.name: block for level in (self.mission.root, self.block) for block in level.children(kind)}
+        return [block for name, block in blocks.items() if kind != "state" or self.definitions[name][0] is block]
+
+    def later(self, work: Callable[[], object]) -> None:
+        """Do something once the hooks of every phase have run."""
+        self.pending.append(work)
+
+    def is_local(self, item: Expr) -> bool:
+        return item is TIME or item is PHASE_TIME or item in self.group_of or item in self.controls
+
+    # The deck's values
+
+    def value(self, block: Block, key: str, dimension: Dimension | None = None, shape: Shape | None = None) -> Value:
+        """Return a key's checked value. The table gives its dimension and shape, unless it leaves them open."""
+        return keys.key_value(self, block, key, dimension, shape)
+
+    def scalar(self, block: Block, key: str) -> Expr:
+        return self.value(block, key).numbers[0].expr
+
+    def vector(self, block: Block, key: str) -> Vector:
+        return Vector(self.value(block, key).items)
+
+    def number(self, block: Block, key: str) -> float:
+        return self.mission.fixed(self.scalar(block, key), f"`{key}`", block.place_of(key))
+
+    def evaluate(self, node: Node) -> Value:
+        return expressions.evaluate(self, node)
+
+    def quantity(self, name: str) -> Any:
+        """Return a built-in quantity, such as "moon.altitude", as an `Expr` or a `Vector`. The deck cannot hide it."""
+        value = names.built_in(self, tuple(name.split(".")))
+        assert value, name
+        return value.graph
+
+    @property
+    def time_dimension(self) -> Dimension:
+        return hook("clock.dimension")(self.mission)
+
+    def free(
+        self,
+        address: str,
+        guess: Expr,
+        unit: Unit,
+        place: Place,
+        lower: Expr = MINUS_INFINITY,
+        upper: Expr = INFINITY,
+        *,
+        is_guessed: bool = True,
+        group: str = "",
+    ) -> Expr:
+        """Return the free value at an address, making it if it is new."""
+        item = symbol(f"free:{address}")
+        if item not in self.mission.frees:
+            self.mission.frees[item] = Free(item, address, guess, unit, place, lower, upper, is_guessed, group)
+            self.mission.nominal[item] = evaluate([guess], self.mission.nominal)[0]
+        return item
+
+    # States
+
+    def add_state(
+        self,
+        name: str,
+        unit: str | Dimension | Sequence[str],
+        size: int | None = None,
+        *,
+        rate: Callable[[], Graph] | None = None,
+        first: Callable[[], Graph] | None = None,
+        carried: bool = True,
+        place: Place | None = None,
+        lower: Expr = MINUS_INFINITY,
+        upper: Expr = INFINITY,
+        is_unit_length: bool = False,
+        is_shown: bool = True,
+        labels: Sequence[str] = (),
+    ) -> Any:
+        """Add a state, or a vector of them, and return its symbols. With no `rate`, only samplers change it.
+
+        `first` gives its value at the start, unless it is `carried` and the phase before has a state of its name.
+        A list of units gives one to each component, and `labels` names their columns.
+        """
+        units = [unit] * (size or 1) if isinstance(unit, str | Dimension) else unit
+        dimensions = [parse_unit(u).dimension if isinstance(u, str) else u or PURE for u in units]
+        group = StateGroup(name, dimensions, size, labels, place or self.block.place)
+        group.rate = rate or (lambda: Vector([ZERO] * len(dimensions)))
+        group.first, group.is_carried = first, carried
+        group.details = lambda: [(lower, upper, ())] * len(dimensions)
+        group.is_unit_length, group.is_shown = is_unit_length, is_shown
+        self.add_group(group)
+        return Vector(group.symbols) if size else group.symbols[0]
+
+    def add_group(self, group: StateGroup) -> None:
+        if group.name in self.states:
+            with located(group.place):
+                fail(f"two states are named `{group.name}`", "Rename one.")
+        self.states[group.name] = group
+        self.group_of.update(dict.fromkeys(group.symbols, group))
+
+    def probe(self, kind: Literal["start", "end", "max", "min", "integral"], expr: Expr, text: str = "") -> Expr:
+        return probes.probe(self, kind, expr, text)
+
+    def at_start(self, exprs: Iterable[Expr]) -> list[Expr]:
+        """Return the values as the phase starts, after jumps and impulses, in terms of statics."""
+        return starts.as_statics(self, list(exprs), starts.initial)
+
+    def arriving(self, exprs: Iterable[Expr]) -> list[Expr]:
+        """Return the values before jumps and impulses, in terms of statics."""
+        return starts.as_statics(self, list(exprs), starts.arrival)
+
+    def rate(self, exprs: Iterable[Expr]) -> list[Expr]:
+        return starts.time_derivative(self, list(exprs))

@@ -1,0 +1,130 @@
+"""Bodies, the environment and its gravity."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from perilune.models.bodies import BUILT_IN, Body, CircularOrbit
+from perilune.models.errors import Place, fail, located
+from perilune.models.graph.expr import ZERO, const
+from perilune.models.graph.vector import Vector
+from perilune.models.lowering.lazy import each, per_phase
+from perilune.models.lowering.values import Value, make
+from perilune.models.mission import Block
+from perilune.models.sky import Sky
+from perilune.models.spelling import hint, match
+from perilune.models.units import parse_unit
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+_NUMBERS = ("mu", "radius", "j2", "j2_radius", "flattening", "rotation_rate")
+_CONSTANTS = {"mu": ("mu", "m^3/s^2"), "equatorial_radius": ("radius", "m"), "j2": ("j2", "")}
+
+
+def _key(block: Block) -> str:
+    return block.name.lower() if block.name.lower() in BUILT_IN else block.name
+
+
+def body_name(scope: Scope, written: str, place: Place | None) -> str:
+    """Return the name that the sky knows a body by."""
+    known = [*BUILT_IN, *map(_key, scope.mission.root.children("body"))]
+    name = match(written, known)
+    if name is None:
+        fail(f"there is no body `{written}`", hint(written, known, "Add it with a `body` block."), place)
+    return name
+
+
+def body_names(scope: Scope, block: Block, key: str) -> tuple[str, ...]:
+    found = each(lambda word: body_name(scope, *word), block.words(key))
+    if len(set(found)) < len(found):
+        fail(f"`{key}` lists a body twice", "Remove one.", block.place_of(key))
+    return tuple(found)
+
+
+def _body(scope: Scope, block: Block) -> Body:
+    name = _key(block)
+    given = [key for key in _NUMBERS if block.has(key) or (name not in BUILT_IN and key in ("mu", "radius"))]
+    changes: dict[str, Any] = dict(zip(given, each(lambda key: scope.scalar(block, key), given)))
+    if block.has("j2") and not block.has("j2_radius"):
+        changes["j2_radius"] = None
+    if block.has("naif_id"):
+        changes["naif"] = int(scope.number(block, "naif_id"))
+    if orbit := block.child("orbit"):
+        about = body_names(scope, orbit, "about")
+        if not about:
+            fail("`about` names no body", "Name the body that it circles.", orbit.place_of("about"))
+        changes["orbit"] = CircularOrbit(about, scope.scalar(orbit, "radius"), scope.scalar(orbit, "angle"))
+    return BUILT_IN.get(name, Body(name, 0, 0))._replace(orientation=block.word("orientation"), **changes)  # type: ignore[arg-type]
+
+
+@per_phase
+def _bodies(scope: Scope) -> dict[str, Body]:
+    blocks: dict[str, Block] = {}
+    for block in scope.mission.root.children("body"):
+        if blocks.setdefault(_key(block), block) is not block:
+            cure = f"Remove one. The first is at {blocks[_key(block)].place}."
+            fail(f"the body `{_key(block)}` is given twice", cure, block.place)
+    return BUILT_IN | dict(zip(blocks, each(lambda block: _body(scope, block), blocks.values())))
+
+
+def environment(scope: Scope) -> Block:
+    return scope.block.child("environment") or scope.mission.root.children("environment")[0]
+
+
+@per_phase
+def sky(scope: Scope) -> Sky:
+    """A phase whose own environment names no ephemeris keeps the top level's."""
+    mission = scope.mission
+    file = environment(scope).file("ephemeris") or mission.root.children("environment")[0].file("ephemeris")
+    bodies, epoch = _bodies(mission.scopes[0]), mission.block.epoch("epoch")
+    return mission.memory.once(("sky", file), lambda: Sky(bodies, epoch, mission.sources, file))
+
+
+@per_phase
+def center(scope: Scope) -> str:
+    block = environment(scope)
+    return body_name(scope, block.word("center") or "", block.place_of("center"))
+
+
+@per_phase
+def pulling(scope: Scope) -> tuple[str, ...]:
+    block = environment(scope)
+    bodies = body_names(scope, block, "gravity") if block.has("gravity") else (center(scope),)
+    if bodies and center(scope) not in bodies:
+        scope.mission.warn(f"the centre, `{center(scope)}`, is not listed under `gravity`", block.place_of("gravity"))
+    return bodies
+
+
+def gravity(scope: Scope, position: Vector, *, is_perturbation: bool = False) -> Vector:
+    """Return the acceleration about the centre. A perturbation leaves out the centre's point mass."""
+    block = environment(scope)
+    bodies = [name for name in pulling(scope) if not is_perturbation or name != center(scope)]
+    if is_perturbation and center(scope) not in pulling(scope):
+        cure = "List the centre under `gravity`, or use `coordinates = cartesian`."
+        fail("orbital elements need the centre's gravity", cure, scope.block.place_of("coordinates"))
+    oblate = body_names(scope, block, "j2")
+    for name in oblate:
+        if name not in pulling(scope):
+            fail(f"`{name}` is listed under `j2` but not under `gravity`", "List it under both.", block.place_of("j2"))
+        if const(sky(scope).bodies[name].j2) is ZERO and not _gives_j2(scope, name):
+            fail(f"`{name}` has no `j2`", f"Give it one: `body {name} {{ j2 = ... }}`.", block.place_of("j2"))
+    with located(block.place_of("gravity" if block.has("gravity") else "j2")):
+        return sky(scope).gravity(position, center(scope), bodies, oblate)
+
+
+def _gives_j2(scope: Scope, name: str) -> bool:
+    return any(_key(block) == name and block.has("j2") for block in scope.mission.root.children("body"))
+
+
+def constant(scope: Scope, written: str, name: str) -> Value | None:
+    """Return `earth.mu` and its like. `earth.radius` is the distance from the Earth."""
+    if name not in _CONSTANTS or any(b.kind == "frame" for b in scope.mission.named.get(written, ())):
+        return None
+    field, unit = _CONSTANTS[name]
+    key = body_name(scope, written, None)
+    block = next((block for block in scope.mission.root.children("body") if _key(block) == key), None)
+    if block and block.has(field):  # without the whole sky, so that one body's constants may use another's
+        return scope.mission.scopes[0].value(block, field)
+    body = BUILT_IN[key] if key in BUILT_IN and not (block and block.blocks) else sky(scope).bodies[key]
+    return make(const(getattr(body, field)), parse_unit(unit).dimension)

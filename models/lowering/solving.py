@@ -1,0 +1,65 @@
+"""Methods, first guesses and the solver's options."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from perilune.models.errors import fail, located
+from perilune.models.graph.walk import symbols
+from perilune.models.lowering.lazy import hook
+from perilune.models.mission import Block
+from perilune.models.system import EndGuess, Flyby, Method
+from perilune.models.vocabulary.solving import FIXED_STEP
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import MissionScope, Scope
+
+
+def method(scope: Scope) -> Method:
+    block = scope.in_force("method")
+    if block is None:
+        return Method()
+    if block.variant == "collocation":
+        segments, nodes = (int(scope.number(block, key)) if block.has(key) else None for key in ("segments", "nodes"))
+        if nodes and nodes % 2 == 0:
+            fail(f"`nodes` must be odd, but is {nodes}", f"Use {nodes - 1} or {nodes + 1}.", block.place_of("nodes"))
+        return Method("collocation", segments, nodes, block.flag("refine"))
+    integrator = block.word("integrator") or ""
+    if integrator in FIXED_STEP and not block.has("step"):
+        fail(f"`{integrator}` takes fixed steps", "Add `step = ...`.", block.place_of("integrator"))
+    step = scope.number(block, "step") if block.has("step") else None
+    return Method("explicit", integrator=integrator, step=step, tolerance=scope.number(block, "tolerance"))
+
+
+def guess(scope: Scope) -> Flyby | EndGuess | None:
+    block = scope.block.child("guess")
+    if block is None:
+        return None
+    with located(block.place):
+        return _flyby(scope, block) if block.variant == "flyby" else _end(scope, block)
+
+
+def _flyby(scope: Scope, block: Block) -> Flyby:
+    name = hook("sky.body_name")(scope, block.word("body"), block.place_of("body"))
+    body = hook("sky.sky")(scope).landmark(name, hook("sky.center")(scope))
+    inc = scope.scalar(block, "inc") if block.has("inc") else None
+    side = block.word("side")
+    return Flyby(body, body.radius + scope.scalar(block, "altitude"), inc, side and side == "north", block.place)  # type: ignore[arg-type]
+
+
+def _end(scope: Scope, block: Block) -> EndGuess:
+    items = hook("motion.states_from_eme2000")(scope, *hook("placing.placed")(scope, block))
+    frees = [scope.mission.frees[item] for item in symbols(items) if item in scope.mission.frees]
+    own = tuple(free for free in frees if free.address.startswith(f"{block.address}."))
+    return EndGuess(dict(zip(hook("motion.states")(scope), items)), own, block.place)
+
+
+def solver_options(mission: MissionScope) -> tuple[tuple[str, Any], ...]:
+    block = mission.root.child("ipopt")
+    return tuple((name, _option(block.node(name))) for name in block.given) if block else ()
+
+
+def _option(node: Any) -> str | int | float:
+    if node.op == "name":
+        return node.text
+    return int(node.data) if node.data.is_integer() and abs(node.data) < 2**31 else node.data

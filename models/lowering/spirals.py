@@ -1,0 +1,59 @@
+"""`coordinates = equinoctial`: modified equinoctial elements as a phase's states."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from perilune.models import equinoctial
+from perilune.models.errors import Place, fail
+from perilune.models.graph.expr import Expr
+from perilune.models.graph.vector import Vector
+from perilune.models.lowering import motion
+from perilune.models.lowering.lazy import per_phase
+from perilune.models.system import Guard
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+# Each pair is one vector, so that a small eccentricity or inclination is measured as a whole.
+_GROUPS = (("p", "m"), ("f g", ""), ("h k", ""), ("L", "rad"))
+
+
+def add_states(scope: Scope, place: Place) -> Vector:
+    items: list[Expr] = []
+    for letters, unit in _GROUPS:
+        labels = [f"equinoctial.{letter}" for letter in letters.split()]
+        part = slice(len(items), len(items) + len(labels))
+        items += scope.add_state(
+            "equinoctial." + letters.replace(" ", ""),
+            unit,
+            len(labels),
+            rate=partial(lambda part: Vector(_rates(scope).items[part]), part),
+            first=partial(lambda part: Vector(motion.arrival(scope).items[part]), part),
+            carried=False,
+            place=place,
+            labels=labels,
+        )
+    return Vector(items)
+
+
+@per_phase
+def _rates(scope: Scope) -> Vector:
+    return equinoctial.equinoctial_rates(motion.states(scope), motion.acceleration(scope), motion.center_mu(scope))
+
+
+def from_states(scope: Scope, items: Vector) -> tuple[Vector, Vector]:
+    return equinoctial.from_equinoctial(items, motion.center_mu(scope))
+
+
+def to_states(scope: Scope, position: Vector, velocity: Vector) -> Vector:
+    return equinoctial.to_equinoctial(position, velocity, motion.center_mu(scope))
+
+
+def check(scope: Scope, position: Vector, velocity: Vector) -> None:
+    condition, place = equinoctial.is_singular(position, velocity), scope.block.place_of("coordinates")
+    if scope.mission.guessed(condition):
+        fail(equinoctial.SINGULAR, "Use `coordinates = cartesian`.", place)
+    if not condition.is_constant:
+        scope.guards.append(Guard(condition, equinoctial.SINGULAR, place))

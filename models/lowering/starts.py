@@ -1,0 +1,176 @@
+"""A phase's states: what they are handed, where they start, and how fast they change."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+from perilune.models.errors import Place, fail
+from perilune.models.graph.calculus import derivative
+from perilune.models.graph.expr import ONE, ZERO, Expr, symbol
+from perilune.models.graph.vector import Vector
+from perilune.models.graph.walk import substitute, symbols
+from perilune.models.lowering.lazy import hook, per_phase
+from perilune.models.lowering.values import items_of
+from perilune.models.mission import Block
+from perilune.models.spelling import hint, match
+from perilune.models.system import PHASE_TIME, TIME
+from perilune.models.units import Dimension
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+
+def component_names(name: str, size: int | None) -> list[str]:
+    if size is None:
+        return [name]
+    return [f"{name}.{axis}" for axis in "xyz"[:size]] if size <= 3 else [f"{name}[{at}]" for at in range(size)]
+
+
+class StateGroup:
+    """A scalar state, or the components of a vector. `details` gives each one's bounds and guess."""
+
+    rate: Callable[[], Expr | Vector]
+    details: Callable[[], Sequence[tuple[Expr, Expr, tuple[Expr, ...]]]]
+    first: Callable[[], Expr | Vector] | None = None
+    is_carried = is_shown = True
+    is_unit_length = False
+
+    def __init__(
+        self, name: str, dimensions: Sequence[Dimension], size: int | None, labels: Sequence[str], place: Place
+    ) -> None:
+        self.name, self.dimensions, self.size, self.place = name, dimensions, size, place
+        self.symbols = tuple(symbol(f"state:{part}") for part in component_names(name, size))
+        self.labels = labels or component_names(name.removeprefix(OWN), size)
+
+
+OWN = "deck:"  # starts the names of the deck's own states, which may be those of built-in ones
+
+
+class Handover(NamedTuple):
+    """One end of an earlier phase or of a reference, as statics. Each function gives None for what it lacks."""
+
+    time: Expr
+    state: Callable[[str], Sequence[Expr] | None]  # by its group's name
+    motion: Callable[[], tuple[str, Vector, Vector] | None]  # its centre, position and velocity, on EME2000 axes
+    content: Callable[[str], Expr | None]  # of a tank
+    dropped: Callable[[], tuple[str, ...]]
+    delta_v: Callable[[], Expr]
+    scope: Scope | None = None  # if it is one of this deck
+
+
+def phase_end(scope: Scope, when: Literal["start", "end"]) -> Handover:
+    def taken(exprs: Expr | Vector | Sequence[Expr]) -> list[Expr]:
+        return [scope.probe(when, item) for item in items_of(exprs)]
+
+    def motion() -> tuple[str, Vector, Vector] | None:
+        if not hook("motion.is_moving")(scope):
+            return None
+        position, velocity = hook("motion.kinematics")(scope)
+        return hook("sky.center")(scope), Vector(taken(position)), Vector(taken(velocity))
+
+    def content(tank: str) -> Expr | None:
+        contents = hook("craft.contents")(scope)
+        return scope.probe(when, contents[tank]) if tank in contents else None
+
+    return Handover(
+        scope.start_time if when == "start" else scope.start_time + scope.duration,
+        lambda name: taken(scope.states[name].symbols) if name in scope.states else None,
+        motion,
+        content,
+        lambda: hook("craft.dropped")(scope),
+        lambda: scope.probe(when, hook("propulsion.delta_v")(scope)),
+        scope,
+    )
+
+
+def handover_at(scope: Scope, block: Block, key: str) -> Handover:
+    """Return the end of a phase that a key names: `coast.end`, or `best.burn.start` in a reference."""
+    head, *path = (block.word(key) or "").split(".")
+    place = block.place_of(key)
+    owners = {b.name: b for kind in ("phase", "reference") for b in scope.mission.root.children(kind)}
+    name = match(head, owners)
+    if name is None:
+        fail(f"there is no phase or reference `{head}`", hint(head, owners), place)
+    if owners[name].kind == "reference":
+        return hook("references.handover")(scope, owners[name], tuple(path), place)
+    other, when = scope.mission.scope_of[owners[name]], ".".join(path).lower()
+    if when not in ("start", "end"):
+        fail("this is not the start or the end of a phase", f"Write `{name}.start` or `{name}.end`.", place)
+    if other.index >= scope.index:
+        fail(f"`{name}` is not flown before `{scope.name}`", "Name an earlier phase.", place)
+    return phase_end(other, "start" if when == "start" else "end")
+
+
+@per_phase
+def handover(scope: Scope) -> Handover | None:
+    """Return what the phase goes on from."""
+    block = scope.block.child("initial")
+    if block and block.has("from"):
+        return handover_at(scope, block, "from")
+    return phase_end(scope.previous, "end") if scope.previous else None
+
+
+@per_phase
+def begins(scope: Scope) -> Expr:
+    block = scope.block.child("initial")
+    if block and block.has("time"):
+        return scope.scalar(block, "time")
+    before = handover(scope)
+    return before.time if before else ZERO
+
+
+def arrival(scope: Scope, group: StateGroup) -> Sequence[Expr]:
+    """Return a group's values before the phase's jumps and impulses."""
+
+    def work() -> Sequence[Expr]:
+        before = handover(scope) if group.is_carried else None
+        carried = before.state(group.name) if before else None
+        if carried and len(carried) == len(group.symbols):
+            return carried
+        return scope.arriving(items_of(group.first())) if group.first else [ZERO] * len(group.symbols)
+
+    label = f"the start of {group.name.removeprefix(OWN)}"
+    return scope.mission.memory.once(("arrival", scope, group), work, label, group.place)
+
+
+def initial(scope: Scope, group: StateGroup) -> Sequence[Expr]:
+    def work() -> Sequence[Expr]:
+        changes = scope.changes
+        return [changes[s]() if s in changes else arrival(scope, group)[at] for at, s in enumerate(group.symbols)]
+
+    return scope.mission.memory.once(("initial", scope, group), work)
+
+
+def rates(scope: Scope, group: StateGroup) -> Sequence[Expr]:
+    label = f"the rate of {group.name.removeprefix(OWN)}"
+    return scope.mission.memory.once(("rate", scope, group), lambda: items_of(group.rate()), label, group.place)
+
+
+def as_statics(scope: Scope, exprs: list[Expr], values: Callable[[Scope, StateGroup], Sequence[Expr]]) -> list[Expr]:
+    replacements: dict[Expr, Expr] = {}
+    for item in symbols(exprs):
+        if item is TIME:
+            replacements[item] = begins(scope) if begins(scope).is_constant else scope.start_time
+        elif item is PHASE_TIME:
+            replacements[item] = ZERO
+        elif group := scope.group_of.get(item):
+            replacements[item] = values(scope, group)[group.symbols.index(item)]
+        elif item in scope.probes and scope.probes[item].kind == "start":
+            replacements[item] = scope.at_start([scope.probes[item].value])[0]
+        elif item in scope.controls:
+            cause = f"this is needed as the phase starts, but depends on the control `{scope.controls[item].name}`"
+            fail(cause, "Use a `free` value for one number, and `control` for a function of time.")
+    return substitute(exprs, replacements) if replacements else exprs
+
+
+def time_derivative(scope: Scope, exprs: list[Expr]) -> list[Expr]:
+    seeds: dict[Expr, Expr] = {TIME: ONE, PHASE_TIME: ONE}
+    for item in symbols(exprs):
+        if group := scope.group_of.get(item):
+            seeds[item] = rates(scope, group)[group.symbols.index(item)]
+        elif item in scope.controls:
+            name = scope.controls[item].name
+            cure = f"Make `{name}` a `state` whose `rate` is a control."
+            fail(f"this rate depends on that of the control `{name}`, which may jump", cure)
+    return derivative(exprs, seeds)

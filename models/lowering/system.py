@@ -1,0 +1,116 @@
+"""A whole mission, from its blocks to its `System`."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from perilune.models import limits
+from perilune.models.errors import InputError, Problem, fail
+from perilune.models.lowering import constraints, keys, outputs, phase, pruning, solving, variation
+from perilune.models.lowering.scope import MissionScope
+from perilune.models.mission import Mission
+from perilune.models.system import EndGuess, System
+
+if TYPE_CHECKING:
+    from perilune.models.sources import Sources
+
+_FRAMES = 60_000  # of Python, for the longest chain of definitions or of phases that the limits allow
+
+
+def lower(mission: Mission, sources: Sources, varied: Iterable[str] = (), resolver: Any = None) -> System:
+    """Return a mission's equations, or raise InputError with all its faults.
+
+    The `varied` addresses become parameters, except those that are needed before the run, such as a mesh's size.
+    """
+    if not mission.is_whole:
+        _raise(mission.problems)
+    phases = mission.root.children("phase")
+    if not phases:
+        cure = "Add `phase NAME { duration = ... }`."
+        _raise([*mission.problems, Problem("the deck has no phase", cure, mission.root.place)])
+    if len(phases) > limits.PHASES:
+        fail(f"a deck may have {limits.PHASES} phases", "Split the mission.", phases[limits.PHASES].place)
+    depth, varied = sys.getrecursionlimit(), tuple(varied)
+    sys.setrecursionlimit(max(depth, _FRAMES))
+    try:
+        constants: frozenset[keys.Spot] = frozenset()
+        while True:
+            scope = MissionScope(mission, sources, resolver, constants)
+            system = _system(scope, mission.name, varied)
+            if not scope.folded:
+                return system
+            constants |= scope.folded
+    finally:
+        sys.setrecursionlimit(depth)
+
+
+def _raise(problems: Iterable[Problem]) -> NoReturn:
+    """Tell the problems in the order of their lines, and each place's once however many phases met it."""
+    distinct: dict[object, Problem] = {}
+    for problem in problems:
+        distinct.setdefault((problem.place, problem.cause[:24]) if problem.place else problem, problem)
+    files = {problem.place.file: None for problem in distinct.values() if problem.place}
+    rank = {file: at for at, file in enumerate(files)}
+    found = sorted(distinct.values(), key=lambda p: (rank[p.place.file], *p.place[1:3]) if p.place else (-1,))
+    if len(found) > limits.PROBLEMS:
+        found[limits.PROBLEMS :] = [Problem(f"there are {len(found) - limits.PROBLEMS} more problems")]
+    raise InputError(found)
+
+
+def _system(mission: MissionScope, name: str, varied: Iterable[str]) -> System:
+    attempt, scopes, first = mission.attempt, mission.scopes, mission.scopes[0]
+    variation.mark(mission, varied)
+    for step in (phase.register, phase.add_jumps):
+        for scope in scopes:
+            step(scope)
+    for scope in scopes:
+        phase.settle(scope)
+        attempt(phase.outline, scope)
+        constraints.add(scope)
+    outputs.add_records(mission)
+    objective, reports = attempt(outputs.objective, mission), outputs.reports(mission)
+    while any([phase.settle(scope) for scope in scopes]):  # noqa: C419 (every phase, each time)
+        pass
+    phases = [] if mission.problems else [phase.record(scope) for scope in scopes]
+
+    block = mission.block
+    numbers = {
+        key: attempt(first.number, block, key)
+        for key in ("tolerance", "output_step", "seed")
+        if key in block.given | dict(block.defaults)
+    }
+    options, epoch = attempt(solving.solver_options, mission), attempt(block.epoch, "epoch")
+    keys.visit_the_rest(scopes)
+    dispersions = variation.dispersions(mission)
+    continuations = [attempt(variation.continuation, mission, b) for b in mission.root.children("continuation")]
+    if mission.problems:
+        _raise(mission.problems)
+
+    needed = pruning.used(phases, [output.value for output in (*reports, *([objective] if objective else []))])
+    phases = [pruning.pruned(scope, record, needed) for scope, record in zip(scopes, phases)]
+    for_guesses = {free.symbol for p in phases if isinstance(p.guess, EndGuess) for free in p.guess.frees}
+    for free in mission.frees.values():
+        if free.symbol not in needed:
+            mission.warn(f"nothing depends on the free value `{free.address}`", free.place)
+    return System(
+        name,
+        mission.mode,
+        tuple(phases),
+        parameters=tuple(mission.parameters.values()),
+        frees=tuple(free for item, free in mission.frees.items() if item in needed and item not in for_guesses),
+        objective=objective,
+        maximize=block.has("maximize"),
+        reports=reports,
+        time_unit=mission.shown(first.time_dimension),
+        epoch=epoch,
+        tolerance=numbers["tolerance"] or 0.0,
+        output_step=numbers.get("output_step"),
+        seed=int(numbers["seed"] or 0),
+        solver_options=options or (),
+        continuations=tuple(filter(None, continuations)),
+        dispersions=dispersions,
+        transition=block.flag("transition"),
+        warnings=tuple(mission.warnings),
+    )

@@ -1,0 +1,85 @@
+"""Tables, as functions that expressions call."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from perilune.models.errors import fail, located
+from perilune.models.graph.primitive import Primitive
+from perilune.models.lowering import names
+from perilune.models.lowering.expressions import operands
+from perilune.models.lowering.lazy import each
+from perilune.models.lowering.values import Value, check, common, describe, make, shaped
+from perilune.models.mission import Block
+from perilune.models.units import PURE, Dimension, parse_unit
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+
+class Column(NamedTuple):
+    numbers: Any  # SI: a list, or a list of lists
+    dimension: Dimension
+
+
+class Table(NamedTuple):
+    function: Primitive
+    dimensions: list[Dimension]  # of its arguments, then of its values
+
+
+def add(scope: Scope, block: Block) -> None:
+    scope.later(lambda: table(scope, block))
+
+
+def table(scope: Scope, block: Block) -> Table:
+    def work() -> Table:
+        with located(block.place_of("file" if block.has("file") else "values")):
+            *axes, values = columns = _from_file(scope, block) if block.has("file") else _written(scope, block)
+            interpolation: Any = block.word("interpolation")
+            function = scope.mission.sources.table(block.name, [a.numbers for a in axes], values.numbers, interpolation)
+        return Table(function, [column.dimension for column in columns])
+
+    return scope.mission.memory.once(block, work, block.name, block.place)
+
+
+def _written(scope: Scope, block: Block) -> list[Column]:
+    def column(key: str) -> Column:
+        value, place = scope.value(block, key), block.place_of(key)
+        rank = 2 if key == "values" and block.has("y") else 1
+        if len(value.shape) != rank:
+            cure = "Write `[a, b, c]`." if rank == 1 else "Write one list for each x: `[[a, b], [c, d]]`."
+            fail(f"`{key}` cannot be {describe(value.shape)} here", cure, place)
+        numbers = [scope.mission.fixed(item, f"`{key}`", place) for item in value.items]
+        width = value.shape[-1]
+        rows = numbers if rank == 1 else [numbers[at : at + width] for at in range(0, len(numbers), width)]
+        return Column(rows, common(value.numbers, "make one column of", place) or PURE)
+
+    return each(column, ("x", "y", "values") if block.has("y") else ("x", "values"))
+
+
+def _from_file(scope: Scope, block: Block) -> list[Column]:
+    import numpy as np
+
+    for key in filter(block.has, ("x", "y", "values")):
+        fail(f"a table has `file` or `{key}`, not both", "Remove one.", block.given[key].place)
+    path = block.file("file")
+    assert path
+    data = scope.mission.sources.read_table(path, block.word("column"))
+    measures = [parse_unit(unit) for unit in data.units]
+    return [Column(np.multiply(n, m.scale), m.dimension) for n, m in zip((*data.axes, data.values), measures)]
+
+
+def look_up(scope: Scope, block: Block, path: names.Path, arguments: names.Arguments) -> Value | None:
+    if path or arguments is None:
+        return None
+    function, (*wanted, dimension) = table(scope, block)
+    if len(arguments) != len(wanted):
+        cure = f"Write `{block.name}({', '.join('xy'[: len(wanted)])})`."
+        fail(f"`{block.name}` takes {len(wanted)} argument{'s' * (len(wanted) > 1)}, not {len(arguments)}", cure)
+    items = []
+    for value, node, axis, letter in zip(operands(scope, arguments), arguments, wanted, "xy"):
+        what = f"the {letter} of `{block.name}`"
+        number = shaped(value, (), what, node.place).numbers[0]
+        check(number, axis, what, node.place)
+        items.append(number.expr)
+    return make(function(*items)[0], dimension)

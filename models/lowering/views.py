@@ -1,0 +1,104 @@
+"""Frames, and the motion as seen in one."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+from perilune.models.errors import fail, located
+from perilune.models.frames import Frame
+from perilune.models.graph.expr import ZERO, Expr
+from perilune.models.graph.vector import NULL, Vector
+from perilune.models.lowering import motion, sky
+from perilune.models.lowering.lazy import per_phase
+from perilune.models.mission import Block
+from perilune.models.spelling import hint, match
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+
+class Site(NamedTuple):
+    """A frame, and the body at its origin, or the bodies whose barycentre is there."""
+
+    scope: Scope
+    frame: Frame
+    bodies: tuple[str, ...]
+
+    @property
+    def mu(self) -> Expr:
+        return sum((sky.sky(self.scope).bodies[name].mu for name in self.bodies), ZERO)
+
+    @property
+    def still(self) -> Frame:
+        """Return the frame that has the same axes now, but does not turn. Orbital elements belong to it."""
+        return self.frame._replace(spin=NULL)
+
+    def body(self, what: str) -> str:
+        if len(self.bodies) > 1:
+            fail(f"a barycentre has no `{what}`", f"Take it from a body: `{self.bodies[0]}.{what}`.")
+        return self.bodies[0]
+
+
+class View(NamedTuple):
+    site: Site
+    position: Vector
+    velocity: Vector
+
+
+@per_phase
+def site(scope: Scope, written: str) -> Site:
+    """Return the frame `moon`, `earth.fixed`, or one that the deck declares."""
+    heavens, center = sky.sky(scope), sky.center(scope)
+    frames = {block.name: block for block in scope.mission.root.children("frame")}
+    if name := match(written, frames):
+        with located(frames[name].place):
+            return _declared(scope, frames[name])
+    known = [*heavens.bodies, *(f"{body}.fixed" for body in heavens.bodies)]
+    name = match(written, known)
+    if name is None:
+        fail(f"there is no frame `{written}`", hint(written, [*frames, *known], "Name a body or a `frame`."))
+    body, _, fixed = name.partition(".")
+    return Site(scope, (heavens.fixed_frame if fixed else heavens.inertial_frame)(body, center), (body,))
+
+
+def declared_bodies(scope: Scope, block: Block) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Check a `frame` block, and return the bodies of its origin and those that it turns with."""
+    if match(block.name, sky.sky(scope).bodies):
+        fail(f"`{block.name}` is the name of a body, and so of its frame", "Rename the frame.", block.place)
+    if block.has("axes") and block.has("rotating"):
+        fail("a frame has `axes` or `rotating`, not both", "Remove one.", block.place_of("rotating"))
+    rotating = sky.body_names(scope, block, "rotating")
+    if block.has("rotating") and len(rotating) != 2:
+        fail("`rotating` takes two bodies", "Write `rotating = [earth, moon]`.", block.place_of("rotating"))
+    if [word.text.lower() for word in block.words("origin")] in (["barycenter"], ["barycentre"]):
+        origin = rotating or sky.pulling(scope)
+    else:
+        origin = sky.body_names(scope, block, "origin")
+    if not origin:
+        fail("this origin has no body", "Name one, or several for their barycentre.", block.place_of("origin"))
+    return origin, rotating
+
+
+def _declared(scope: Scope, block: Block) -> Site:
+    origin, rotating = declared_bodies(scope, block)
+    turning = (rotating[0], rotating[1]) if rotating else None
+    return Site(scope, sky.sky(scope).frame(origin, sky.center(scope), turning), origin)
+
+
+@per_phase
+def home_site(scope: Scope) -> Site:
+    center = sky.center(scope)
+    return Site(scope, Frame(axes=sky.sky(scope).axes(center)), (center,))
+
+
+def home(scope: Scope) -> View:
+    return View(home_site(scope), *motion.about_center(scope))
+
+
+@per_phase
+def view(scope: Scope, written: str) -> View:
+    motion.about_center(scope)
+    found = site(scope, written)
+    if found.frame == home_site(scope).frame:
+        return home(scope)
+    return View(found, *found.frame.view(*motion.kinematics(scope)))

@@ -1,0 +1,64 @@
+"""Atmospheres and aerodynamics."""
+
+from perilune.models.vocabulary.entries import Key, Kind, Quantity
+
+_WIND = Key("wind", "m/s", "The air's velocity over the ground: north, east, down.", shape=(3,), varies="time")
+_SOUND = Key("sound_speed", "m/s", "The default is sqrt(1.4 pressure / density).", limits="> 0", varies="time")
+
+
+def _atmosphere(variant: str, meaning: str, *keys: Key) -> Kind:
+    return Kind("atmosphere", meaning, ("body",), (*keys, _WIND), variant=variant)
+
+
+def _coefficient(name: str, meaning: str) -> Key:
+    return Key(name, "", meaning, "0", varies="time")
+
+
+ENTRIES = (
+    _atmosphere("us76", "The US Standard Atmosphere 1976, to 1000 km and thinning on beyond. It turns with the body."),
+    _atmosphere(
+        "exponential",
+        "Isothermal air that turns with the body. Its pressure is the weight of the air above.",
+        Key("density", "kg/m^3", "At `base_altitude`.", required=True, limits=">= 0"),
+        Key("scale_height", "m", "The climb over which the density falls by e.", required=True, limits="> 0"),
+        Key("base_altitude", "m", "Where `density` holds.", "0 km"),
+        _SOUND,
+    ),
+    _atmosphere(
+        "custom",
+        "Air that turns with the body, from expressions or tables of `altitude` or any other quantity.",
+        Key("density", "kg/m^3", "Its density.", required=True, limits=">= 0", varies="time"),
+        Key("pressure", "Pa", "Needed by an engine with an `exit_area`.", limits=">= 0", varies="time"),
+        _SOUND,
+    ),
+    Kind(
+        "aero",
+        "Forces and moments in any atmosphere. Each coefficient may use `mach`, `alpha`, `beta` and tables.",
+        within=("vehicle",),
+        lower="aero.add",
+        keys=(
+            Key("area", "m^2", "The reference area.", required=True, limits=">= 0", varies="time"),
+            _coefficient("cd", "Drag, against the velocity through the air."),
+            _coefficient("cl", "Lift, across that velocity in the body's x-z plane, upward."),
+            _coefficient("cy", "Side force, across both, to the right."),
+            Key("body_force", "", "Coefficients of a further force along the body's axes.", shape=(3,), varies="time"),
+            Key("moment", "", "Coefficients of the rolling, pitching and yawing moments.", shape=(3,), varies="time"),
+            Key("damping", "", "Clp, Cmq and Cnr, per rad of the rate through the air.", shape=(3,), varies="time"),
+            Key("span", "m", "The reference length of roll and yaw. The default is `chord`.", limits="> 0"),
+            Key("chord", "m", "The reference length of pitch. The default is `span`.", limits="> 0"),
+            Key("position", "m", "Where the forces act. The default is the centre of mass.", shape=(3,), varies="time"),
+        ),
+    ),
+    Quantity("airspeed", "m/s", "The speed through the air, which turns with the body.", "air.quantity"),
+    Quantity("mach", "", "The airspeed over the speed of sound.", "air.quantity"),
+    Quantity("dynamic_pressure", "Pa", "Half the density times the airspeed squared.", "air.quantity"),
+    Quantity("density", "kg/m^3", "Of the air. 0 if the centre has no atmosphere.", "air.quantity"),
+    Quantity("pressure", "Pa", "Of the air. 0 if the centre has no atmosphere.", "air.quantity"),
+    Quantity("sound_speed", "m/s", "In the air.", "air.quantity"),
+    Quantity("temperature", "K", "Of the air, in the `us76` atmosphere.", "air.quantity"),
+    Quantity("alpha", "rad", "The angle of attack.", "aero.quantity", wraps=True),
+    Quantity("beta", "rad", "The sideslip, positive with the air coming from the right.", "aero.quantity"),
+    Quantity("bank", "rad", "The lift's angle from the vertical plane, to the right.", "aero.quantity", wraps=True),
+    Quantity("drag", "N", "The aerodynamic force against the velocity through the air.", "aero.quantity"),
+    Quantity("lift", "N", "The aerodynamic force across it, in the body's x-z plane.", "aero.quantity"),
+)

@@ -1,0 +1,81 @@
+"""The kinds of entry in the table. Checks, hints and the reference pages all come from them.
+
+A hook is written "module.function". The module is in `models/lowering`, and is imported only if a deck needs it.
+"""
+
+from typing import Literal, NamedTuple
+
+# The type of a key is the SI unit of its number ("N", "rad", "" for a pure one), a tuple of words, or one of these.
+ANY = "<any>"  # a number of any dimension
+INTEGER = "<integer>"
+CONDITION = "<condition>"
+NAME = "<name>"
+NAMES = "<names>"
+FILE = "<file>"
+EPOCH = "<epoch>"
+UNIT = "<unit>"
+OPTION = "<option>"  # a number with no unit, or a word
+VERBATIM = "<verbatim>"  # left as written, for the block's own hook to read
+FLAG = ("true", "false")
+
+
+class Key(NamedTuple):
+    """`name = value` in a block.
+
+    `varies` says what the value may depend on: "never", the deck's numbers alone; "free", also free values, earlier
+    phases and the quantities as its phase starts; "arriving", the same before jumps and impulses; "time", anything,
+    controls too.
+    """
+
+    name: str
+    type: str | tuple[str, ...]
+    meaning: str
+    default: str | None = None  # as a deck would write it
+    required: bool = False
+    shape: tuple[int, ...] | None = ()  # (3,) for a vector, None for any
+    limits: str = ""  # in SI: "> 0", ">= 0, < 1"
+    varies: Literal["never", "free", "arriving", "time"] = "free"
+    lower: str = ""  # f(scope, block), in each phase where the key is given
+    span: str = ""  # like `limits`: the bounds of a free value or a control that has none, if they are narrower
+
+    @property
+    def is_numeric(self) -> bool:
+        return isinstance(self.type, str) and self.type not in (NAME, NAMES, FILE, EPOCH, UNIT, OPTION, VERBATIM)
+
+
+class Kind(NamedTuple):
+    """A kind of block. `steering lvlh { }` has the kind "steering" and the variant "lvlh"."""
+
+    kind: str
+    meaning: str
+    within: tuple[str, ...] = ("deck",)  # the kinds of block that may hold it
+    keys: tuple[Key, ...] = ()
+    name: Literal["required", "optional", "none"] = "none"
+    variant: str = ""
+    lower: str = ""  # f(scope, block), in each phase where the block is in force
+    names: str = ""  # f(scope, block, path, arguments) -> Value | None, for `NAME.path(arguments)` in an expression
+    statements: tuple[str, ...] = ()  # the keywords that may start a line in it
+    other_keys: Key | None = None  # what any other key is, if the deck chooses their names
+
+    def key(self, name: str) -> Key | None:
+        return next((key for key in self.keys if key.name == name), self.other_keys)
+
+
+class More(NamedTuple):
+    """Keys that one subject adds to another's block."""
+
+    kind: str
+    keys: tuple[Key, ...]
+    variant: str | None = None  # None for all of them
+
+
+class Quantity(NamedTuple):
+    """A built-in name in expressions."""
+
+    name: str
+    unit: str
+    meaning: str
+    lower: str  # f(scope, name) -> Expr | Vector, or f(view, name) if it is framed
+    wraps: bool = False  # an angle, whose equalities hold modulo a turn
+    framed: bool = False  # it takes a prefix that picks a frame: `moon.inc`
+    equality: str = ""  # f(view, name, target: Expr) -> [(left, relation, right)] | None: a better form of `==`

@@ -1,0 +1,38 @@
+"""The whole table, gathered from its subjects."""
+
+from importlib import import_module
+
+from perilune.models.vocabulary.entries import Kind, More, Quantity
+
+SUBJECTS = (
+    "mission",
+    "equations",
+    "sky",
+    "motion",
+    "vehicle",
+    "steering",
+    "solving",
+)
+
+ENTRIES = {subject: import_module(f"{__package__}.{subject}").ENTRIES for subject in SUBJECTS}
+_ALL = [entry for entries in ENTRIES.values() for entry in entries]
+_MORE = [entry for entry in _ALL if isinstance(entry, More)]
+
+
+def _whole(spec: Kind) -> Kind:
+    more = [key for m in _MORE if m.kind == spec.kind and m.variant in (None, spec.variant) for key in m.keys]
+    return spec._replace(keys=(*spec.keys, *more))
+
+
+KINDS = tuple(_whole(entry) for entry in _ALL if isinstance(entry, Kind))
+QUANTITIES = {entry.name: entry for entry in _ALL if isinstance(entry, Quantity)}
+DECK = next(spec for spec in KINDS if spec.kind == "deck")
+
+
+def kinds_within(parent: str) -> dict[str, list[Kind]]:
+    """Return the kinds of block that a kind may hold, each with its variants."""
+    found: dict[str, list[Kind]] = {}
+    for spec in KINDS:
+        if parent in spec.within:
+            found.setdefault(spec.kind, []).append(spec)
+    return found

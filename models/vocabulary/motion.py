@@ -1,0 +1,87 @@
+"""Where a vehicle starts, how it is moved, and the quantities of its motion and orbit."""
+
+from perilune.models.vocabulary.entries import NAME, Key, Kind, More, Quantity
+
+STATE_KEYS = (
+    Key("frame", NAME, "The frame of these keys: `moon`, `earth.fixed` or a `frame`. The default is the centre's."),
+    Key("position", "m", "With `velocity`.", shape=(3,)),
+    Key("velocity", "m/s", "As seen in the frame.", shape=(3,)),
+    Key("sma", "m", "Semi-major axis, negative for a hyperbola. With `ecc`, `inc`, `raan` and the angles below."),
+    Key("periapsis_altitude", "m", "In place of `sma`. With `ecc` or `apoapsis_altitude`."),
+    Key("apoapsis_altitude", "m", "In place of `ecc`."),
+    Key("ecc", "", "Eccentricity.", limits=">= 0"),
+    Key("inc", "rad", "Inclination.", limits=">= 0, <= 3.141592653589794"),
+    Key("raan", "rad", "Right ascension of the ascending node."),
+    Key("arg_periapsis", "rad", "Argument of periapsis."),
+    Key("true_anomaly", "rad", "The angle past periapsis."),
+    Key("arg_latitude", "rad", "The angle past the node, in place of `true_anomaly`. A circle needs no other."),
+    Key("latitude", "rad", "With `longitude` and `altitude`.", limits=">= -1.570796326794897, <= 1.570796326794897"),
+    Key("longitude", "rad", "East of the prime meridian."),
+    Key("altitude", "m", "Above the body's surface."),
+    Key("velocity_ned", "m/s", "North, east and down, relative to the ground. The default is rest.", shape=(3,)),
+)
+
+
+def _impulse(variant: str, meaning: str) -> Kind:
+    components = (Key(axis, "m/s", f"The change along {axis}.", "0", varies="arriving") for axis in "xyz")
+    engine = Key("engine", NAME, "The engine whose tanks pay for it. Without one the mass stays.")
+    return Kind("impulse", meaning, ("phase",), (*components, engine), variant=variant)
+
+
+def _motion(name: str, unit: str, meaning: str, equality: str = "") -> Quantity:
+    return Quantity(name, unit, meaning, "orbit.motion", framed=True, equality=equality)
+
+
+def _ground(name: str, unit: str, meaning: str) -> Quantity:
+    return Quantity(name, unit, meaning, "orbit.ground", wraps=name == "longitude", framed=True)
+
+
+def _element(name: str, unit: str, meaning: str, equality: str = "") -> Quantity:
+    wraps = unit == "rad" and name != "inc"
+    return Quantity(name, unit, meaning, "orbit.element", wraps=wraps, framed=True, equality=equality)
+
+
+ENTRIES = (
+    More(
+        "phase",
+        (Key("coordinates", ("cartesian", "equinoctial"), "The states that carry the motion.", "cartesian"),),
+    ),
+    Kind(
+        "initial",
+        "Where the phase starts. Without it a phase goes on from the one before.",
+        within=("phase",),
+        keys=(
+            *STATE_KEYS,
+            Key("from", NAME, "`PHASE.end` or `REFERENCE.PHASE.start`: its motion, time, tanks and jettisons."),
+            Key("time", "s", "The `time` at the start. A free one lets the optimizer choose the date."),
+        ),
+    ),
+    _impulse("lvlh", "A change of velocity as the phase starts, on LVLH axes."),
+    _impulse("inertial", "A change of velocity as the phase starts, on the axes of the centre's frame."),
+    _motion("position", "m", "From the centre, in its frame."),
+    _motion("velocity", "m/s", "Relative to the centre, in its frame."),
+    *(_motion(axis, "m", "A component of `position`.") for axis in "xyz"),
+    *(_motion("v" + axis, "m/s", "A component of `velocity`.") for axis in "xyz"),
+    _motion("radius", "m", "The length of `position`.", "orbit.regular_form"),
+    _motion("speed", "m/s", "The length of `velocity`.", "orbit.regular_form"),
+    _motion("radial_velocity", "m/s", "The rate of `radius`."),
+    _motion("flight_path_angle", "rad", "Of `velocity`, above the plane normal to `position`."),
+    _ground("altitude", "m", "Above the body's sphere, or its ellipsoid if it has a `flattening`."),
+    _ground("latitude", "rad", "On the turning body. Geodetic if it has a `flattening`."),
+    _ground("longitude", "rad", "On the turning body, from -180 to 180 deg."),
+    _ground("velocity_ned", "m/s", "North, east and down, relative to the ground."),
+    _element("sma", "m", "Semi-major axis, negative on a hyperbola."),
+    _element("ecc", "", "Eccentricity.", "orbit.regular_form"),
+    _element("inc", "rad", "Inclination.", "orbit.regular_form"),
+    _element("raan", "rad", "Right ascension of the ascending node, from 0 to 360 deg. 0 on the equator."),
+    _element("arg_periapsis", "rad", "Argument of periapsis, from 0 to 360 deg. 0 on a circle."),
+    _element("true_anomaly", "rad", "The angle past periapsis, from 0 to 360 deg."),
+    _element("arg_latitude", "rad", "The angle past the node, from 0 to 360 deg."),
+    _element("mean_anomaly", "rad", "On a hyperbola it is negative before periapsis, and unbounded."),
+    _element("period", "s", "Infinite on an open orbit."),
+    _element("periapsis_altitude", "m", "Above the body's equatorial radius."),
+    _element("apoapsis_altitude", "m", "Above the body's equatorial radius. Infinite on an open orbit."),
+    _element("c3", "m^2/s^2", "Twice the orbit's energy for each unit of mass."),
+    _element("b_dot_t", "m", "A hyperbola's aim point in the B-plane, along T = S × z."),
+    _element("b_dot_r", "m", "The same along R = S × T."),
+)

@@ -1,0 +1,66 @@
+"""How phases are integrated or transcribed, and how the optimizer is helped."""
+
+from perilune.models import limits
+from perilune.models.vocabulary.entries import FLAG, INTEGER, NAME, OPTION, VERBATIM, Key, Kind
+from perilune.models.vocabulary.motion import STATE_KEYS
+
+INTEGRATORS = ("euler", "rk2", "rk4", "dopri5", "rkf78", "dop853", "adams")
+FIXED_STEP = INTEGRATORS[:3]
+
+ENTRIES = (
+    Kind(
+        "method",
+        "Hermite-Legendre-Gauss-Lobatto collocation: the default when optimizing. Simulate mode integrates instead.",
+        within=("deck", "phase"),
+        variant="collocation",
+        keys=(
+            Key("segments", INTEGER, "Of the first mesh.", limits=f">= 1, <= {limits.SEGMENTS}", varies="never"),
+            Key("nodes", INTEGER, "In each segment: odd.", limits=f">= 3, <= {limits.NODES}", varies="never"),
+            Key("refine", FLAG, "`false` keeps the first mesh.", "true"),
+        ),
+    ),
+    Kind(
+        "method",
+        "Explicit integration. In an optimization this is multiple shooting.",
+        within=("deck", "phase"),
+        variant="explicit",
+        keys=(
+            Key("integrator", INTEGRATORS, "`euler`, `rk2` and `rk4` need a `step`.", "dop853"),
+            Key(
+                "step",
+                "s",
+                "The step of those three, and the longest step of the others.",
+                limits="> 0",
+                varies="never",
+            ),
+            Key("tolerance", "", "The relative error of a step.", "1e-12", limits=">= 1e-16, < 1", varies="never"),
+        ),
+    ),
+    Kind(
+        "guess",
+        "Aims the first guess so that the phase ends at a closest approach. Never a constraint.",
+        within=("phase",),
+        variant="flyby",
+        keys=(
+            Key("body", NAME, "The body to pass.", required=True),
+            Key("altitude", "m", "Of the closest approach.", required=True),
+            Key("inc", "rad", "In the body's frame.", limits=">= 0, <= 3.141592653589794"),
+            Key("side", ("north", "south"), "Of the body's equator."),
+        ),
+    ),
+    Kind(
+        "guess",
+        "An approximate last state, from which the first guess is flown backward. Free values are searched.",
+        within=("phase",),
+        variant="end",
+        keys=STATE_KEYS,
+    ),
+    Kind(
+        "continuation",
+        "Solves with easy values first, then walks them together to the deck's own. Several run in the order written.",
+        name="optional",
+        keys=(Key("steps", INTEGER, "How many to try at first. They adapt.", limits=">= 1, <= 1000", varies="never"),),
+        other_keys=Key("ADDRESS", VERBATIM, "The easy value of that address."),
+    ),
+    Kind("ipopt", "Options for the solver.", other_keys=Key("OPTION", OPTION, "A number or a word.")),
+)

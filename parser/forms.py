@@ -1,0 +1,150 @@
+"""Give each value the form that its key asks for, and each block its defaults and its address."""
+
+import os
+from collections import Counter
+from collections.abc import Callable, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from perilune.models.addresses import label
+from perilune.models.decoding import plain
+from perilune.models.errors import InputError, Place, Problem, fail, located
+from perilune.models.mission import Block, Node, Statement
+from perilune.models.spelling import excerpt, hint, listing, match
+from perilune.models.units import parse_unit
+from perilune.models.vocabulary.entries import EPOCH, FILE, NAME, NAMES, OPTION, UNIT, Key
+from perilune.parser.syntax import parse_expression, parse_value
+
+
+def file_path(node: Node, folder: Path) -> Path:
+    """Return the path in a string, which is relative to the folder of the file that holds it."""
+    if node.op != "string" or not node.text[1:-1].strip() or "\n" in node.text:
+        fail("this is not a file's path", 'Write it in quotes: `"data/table.csv"`.', node.place)
+    return Path(os.path.abspath(folder / os.path.expanduser(node.text[1:-1].replace("\\", "/"))))
+
+
+def _text(node: Node) -> str | None:
+    """Return a word, whether bare or in quotes."""
+    if node.op == "number" and not node.text:
+        return f"{node.data:g}"
+    if node.op == "string":
+        return plain(node.text[1:-1]).strip()
+    return node.text.strip() if node.op in ("name", "unit", "compound_unit", "epoch") else None
+
+
+def _name(node: Node) -> Node:
+    if node.op not in ("name", "string"):
+        fail("a name belongs here", "Write it with no brackets or numbers.", node.place)
+    return Node("name", node.place, _text(node) or "")
+
+
+def _names(node: Node) -> Node:
+    names = tuple(map(_name, node.args if node.op == "list" else (node,)))
+    seen = set()
+    for name in names:
+        if name.text in seen:
+            fail(f"`{name.text}` is listed twice", "Remove one.", name.place)
+        seen.add(name.text)
+    return Node("list", node.place, args=names)
+
+
+def _unit(node: Node) -> Node:
+    text = _text(node)
+    if text is None:
+        fail("a unit belongs here", "Write one like `km/s`, with no number.", node.place)
+    with located(node.place):
+        return Node("unit", node.place, text, data=parse_unit(text))
+
+
+def _epoch(node: Node) -> Node:
+    from perilune.parser.dates import parse_epoch
+
+    if node.op not in ("epoch", "string"):
+        fail("an epoch belongs here", "Write one like `2018-01-01T00:00:00 UTC` or `JD 2458119.5 TDB`.", node.place)
+    text = _text(node) or ""
+    with located(node.place):
+        return Node("epoch", node.place, text, data=parse_epoch(text))
+
+
+def _word(node: Node, key: Key) -> Node:
+    text = _text(node)
+    word = match(text or "", key.type)
+    if word is None:
+        cure = hint(text or "", key.type, f"Use {listing(key.type, 'or')}.")
+        fail(f"`{key.name}` cannot be " + (f"`{excerpt(text)}`" if text else "this"), cure, node.place)
+    return Node("name", node.place, word)
+
+
+def with_expressions(node: Node) -> Node:
+    """Parse the expression in each string of a value."""
+    if node.op == "string":
+        text = node.text[1:-1]
+        inner = parse_expression(text, node.place._replace(column=node.place.column + 1))
+        return Node("string", node.place, " ".join(plain(text).split()), (inner,))
+    if node.op in ("free", "control"):
+        return node._replace(data=tuple(part and with_expressions(part) for part in node.data))
+    if node.op in ("compound_unit", "epoch"):
+        cure = 'Write a number before a unit, and an expression in quotes: `"a/b"`.'
+        fail(f"`{excerpt(node.text)}` is not a number", cure, node.place)
+    return node._replace(args=tuple(map(with_expressions, node.args))) if node.args else node
+
+
+def _option(node: Node) -> Node:
+    if node.op == "number" and not node.text:
+        return node
+    if node.op not in ("name", "string"):
+        fail("an option is a word or a number with no unit", "Put a word with a hyphen in quotes.", node.place)
+    return _name(node)
+
+
+_FORMS: dict[Any, Callable[[Node], Node]] = {OPTION: _option, NAME: _name, NAMES: _names, UNIT: _unit, EPOCH: _epoch}
+
+
+def _form(node: Node, key: Key | None, folder: Path) -> Node:
+    if key is None:
+        return with_expressions(node)
+    if isinstance(key.type, tuple):
+        return _word(node, key)
+    if key.type == FILE:
+        return Node("file", node.place, node.text[1:-1], data=file_path(node, folder))
+    return _FORMS.get(key.type, with_expressions)(node)
+
+
+@cache
+def _default(key: Key) -> Node:
+    return _form(parse_value(key.default or "", Place("")), key, Path())
+
+
+class Finisher:
+    """Notes the faults of values. `folders` has the folder of each file, by the name that places give it."""
+
+    def __init__(self, root: Block, folders: Mapping[str, Path], problems: list[Problem]) -> None:
+        self.folders, self.problems = folders, problems
+        self.counts = Counter((block.kind, block.name) for block in root.walk())
+
+    def block(self, block: Block, address: str = "") -> Block:
+        spec = block.spec
+        given = {name: self._statement(item, spec.key(name)) for name, item in block.given.items()}
+        defaults = {key.name: _default(key)._replace(place=block.place) for key in spec.keys if key.default}
+        for key in spec.keys:
+            if key.required and key.name not in given:
+                self.problems.append(Problem(f"`{block}` lacks `{key.name}`", f"Add it. {key.meaning}", block.place))
+                defaults[key.name] = Node("broken", block.place)
+        statements = tuple(self._statement(item, None) for item in block.statements)
+        blocks = tuple(self.block(child, self._address(child, address)) for child in block.blocks)
+        return Block(spec, block.name, block.place, given, statements, blocks, defaults, address)
+
+    def _address(self, block: Block, outer: str) -> str:
+        is_plain = not outer or (block.name and self.counts[block.kind, block.name] == 1)
+        return label(block) if is_plain else f"{outer}.{label(block)}"
+
+    def _statement(self, item: Statement, key: Key | None) -> Statement:
+        if item.value.op == "broken":
+            return item
+        try:
+            value = _form(item.value, key, self.folders.get(item.value.place.file, Path()))
+            return item._replace(value=value, unit=item.unit and _unit(item.unit))
+        except InputError as error:
+            self.problems += error.problems
+            return item._replace(value=Node("broken", item.place), unit=None)

@@ -1,0 +1,167 @@
+"""Read a deck, with what it includes and what the command line sets, into a mission."""
+
+import os
+import re
+import stat
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from perilune.models import limits
+from perilune.models.decoding import decode, unify_line_ends
+from perilune.models.errors import InputError, Place, Problem, fail, located
+from perilune.models.mission import Block, Mission, Node, Statement
+from perilune.models.spelling import excerpt, hint
+from perilune.models.system import Unit
+from perilune.models.units import Dimension, parse_unit
+from perilune.models.vocabulary.index import DECK, kinds_within
+from perilune.parser.forms import Finisher, file_path
+from perilune.parser.structure import Builder
+from perilune.parser.syntax import Braces, parse_deck, parse_value
+
+
+def read_deck(
+    path: str | Path, settings: Iterable[str] = (), mode: str | None = None, *, files: Mapping[str, str] | None = None
+) -> Mission:
+    """Read a deck from a file, or from `files`: texts by full path, as in `Mission.texts`."""
+    reader, full = _Reader(files), Path(os.path.abspath(path))
+    return reader.mission(reader.text(full, None), str(path), full, settings, mode)
+
+
+def read_text(
+    text: str,
+    settings: Iterable[str] = (),
+    mode: str | None = None,
+    *,
+    name: str = "<deck>",
+    folder: Path | None = None,
+    files: Mapping[str, str] | None = None,
+) -> Mission:
+    """Read a deck whose paths are relative to `folder`, or else to the working folder."""
+    reader, full = _Reader(files), Path(os.path.abspath((folder or Path()) / name))
+    reader.count(len(text), Place(name))
+    return reader.mission(unify_line_ends(text), name, full, settings, mode)
+
+
+def read_number(text: str) -> tuple[float, Dimension | None, Unit]:
+    """Return the SI value, the dimension and the unit of `3 kN`. A bare 0 has no dimension."""
+    node = parse_value(text, Place("value", 1, 1))
+    if node.op != "number":
+        fail(f"`{excerpt(text)}` is not a number", "Write a number and its unit: `3 kN`.")
+    measure = parse_unit(node.text)
+    return node.data * measure.scale, measure.dimension if node.text or node.data else None, measure.unit
+
+
+def split_values(text: str) -> list[str]:
+    """Split `1, 2, 3 kN` or `[1, 2, 3] kN` into values. Bare numbers take the unit of the last one."""
+    values, depth = [""], 0
+    for piece in re.findall(r'"[^"]*"|.', text, re.DOTALL):
+        depth += (piece in "[(") - (piece in "])")
+        if piece == "," and not depth:
+            values.append("")
+        else:
+            values[-1] += piece
+    values = [value.strip() for value in values]
+    if len(values) == 1 and (whole := re.fullmatch(r"\[(.*)\]([^\]]*)", values[0], re.DOTALL)):
+        return [f"{value} {whole[2].strip()}".strip() for value in split_values(whole[1][:100_000].strip("["))]
+    number = r"[-+]?[\d.]+(?:[eEdD][-+]?\d+)?"
+    last = re.fullmatch(number + r"\s*([^\s\d]\S*)", values[-1])
+    is_shared = last and all(re.fullmatch(number, value) for value in values[:-1])
+    return [f"{value} {last[1]}" for value in values[:-1]] + values[-1:] if last and is_shared else values
+
+
+class _Reader:
+    def __init__(self, files: Mapping[str, str] | None) -> None:
+        self.files = files or {}
+        self.texts: dict[str, str] = {}
+        self.folders: dict[str, Path] = {}
+        self.problems: list[Problem] = []
+        self.size = self.includes = 0
+
+    def mission(self, text: str, shown: str, path: Path, settings: Iterable[str], mode: str | None) -> Mission:
+        self.texts[str(path)] = text
+        builder = Builder(self.problems)
+        root = builder.block(DECK, "", Place(shown), self._items(text, shown, (path,)))
+        absent = [kind for kind in ("mission", "environment") if not root.child(kind)]
+        root = replace(
+            root, blocks=(*root.blocks, *(Block(kinds_within("deck")[k][0], "", root.place) for k in absent))
+        )
+        for setting in [*settings, *([f"mission.mode={mode}"] if mode else [])]:
+            from perilune.parser.settings import apply
+
+            try:
+                root = apply(root, setting)
+            except InputError as error:
+                self.problems += error.problems if builder.is_whole else ()
+        root = Finisher(root, self.folders, self.problems).block(root)
+        block = root.children("mission")[0]
+        optimizes = block.has("mode") and block.given["mode"].value.text == "optimize"
+        name = block.name or path.stem.strip("<>")
+        return Mission(
+            name, "optimize" if optimizes else "simulate", root, self.texts, tuple(self.problems), builder.is_whole
+        )
+
+    def count(self, size: int, place: Place) -> None:
+        self.size += size
+        if self.size > limits.DECK_BYTES:
+            cause = f"a deck and its includes may hold {limits.DECK_BYTES:,} bytes, and these hold more"
+            fail(cause, "Keep long lists of numbers in CSV files: `table NAME { file = ... }`.", place)
+
+    def text(self, path: Path, place: Place | None) -> str:
+        text = self.files.get(str(path))
+        if text is not None:
+            self.count(len(text), place or Place(str(path)))
+            return text
+        try:
+            if stat.S_ISDIR(path.stat().st_mode):
+                fail(f"`{path}` is a folder", "Name a deck's file.", place)
+            if place and not path.is_file():
+                fail(f"`{path}` is not an ordinary file", "Name a deck's file.", place)
+            with path.open("rb") as file:
+                data = file.read(limits.DECK_BYTES + 1)
+        except FileNotFoundError:
+            names = os.listdir(path.parent) if os.access(path.parent, os.R_OK) else []
+            otherwise = "A path is relative to the file that holds it." if place else "Check its path."
+            fail(f"there is no file `{path}`", hint(path.name, names, otherwise), place)
+        except (OSError, ValueError) as error:
+            reason = getattr(error, "strerror", None) or error
+            fail(f"`{excerpt(str(path))}` cannot be read: {reason}", "Check its path and permissions.", place)
+        self.count(len(data), place or Place(str(path)))
+        with located(place):
+            return decode(data, str(path))
+
+    def _items(self, text: str, shown: str, trail: tuple[Path, ...], depth: int = 0) -> list[Braces | Statement]:
+        self.folders[shown] = trail[-1].parent
+        items, problems = parse_deck(text, shown)
+        self.problems += problems
+        return self._expanded(items, trail, depth)
+
+    def _expanded(
+        self, items: Iterable[Braces | Statement], trail: tuple[Path, ...], depth: int
+    ) -> list[Braces | Statement]:
+        found: list[Braces | Statement] = []
+        for item in items:
+            if isinstance(item, Braces):
+                found.append(item._replace(items=tuple(self._expanded(item.items, trail, depth + 1))))
+            elif item.kind != "include":
+                found.append(item)
+            elif self.includes <= limits.INCLUDES and self.size <= limits.DECK_BYTES:
+                try:
+                    found += self._include(item.value, trail, depth + 1)
+                except InputError as error:
+                    self.problems += error.problems
+                    found.append(item._replace(kind="broken"))
+        return found
+
+    def _include(self, node: Node, trail: tuple[Path, ...], depth: int) -> list[Braces | Statement]:
+        path = file_path(node, trail[-1].parent)
+        self.includes += 1
+        if path in trail:
+            circle = " includes ".join(f"`{file.name}`" for file in (*trail[trail.index(path) :], path))
+            fail(f"these includes form a cycle: {circle}", "Remove one of them.", node.place)
+        if self.includes > limits.INCLUDES or depth > limits.NESTING:
+            cause = f"a deck may have {limits.INCLUDES} includes, nested {limits.NESTING} deep, and this is one more"
+            fail(cause, "Join some of the files.", node.place)
+        text = self.texts[str(path)] = self.text(path, node.place)
+        shown = os.path.normpath(Path(node.place.file).parent / os.path.relpath(path, trail[-1].parent))
+        return self._items(text, str(path) if os.path.isabs(node.text[1:-1]) else shown, (*trail, path), depth)

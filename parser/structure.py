@@ -1,0 +1,149 @@
+"""Statements to blocks: every kind and key is looked up in the vocabulary, and nothing may be given twice."""
+
+from collections.abc import Collection, Iterable
+
+from perilune.models.errors import Place, Problem
+from perilune.models.mission import Block, Node, Statement
+from perilune.models.spelling import excerpt, hint, listing, match, nearest
+from perilune.models.vocabulary.entries import Kind
+from perilune.models.vocabulary.index import KINDS, kinds_within
+from perilune.parser.syntax import Braces
+
+_WHERES = ("start", "end", "path")
+_RESERVED = ("and", "or", "not")
+_NAMESPACES = {"state": "let", "tank": "element"}  # kinds whose names must differ from those of another
+
+
+def where(kind: str) -> str:
+    return "at the top level" if kind == "deck" else f"in `{kind}`"
+
+
+class Builder:
+    """Builds blocks and notes their faults. A misspelt word is read as the nearest, so that it is one fault only."""
+
+    def __init__(self, problems: list[Problem]) -> None:
+        self.problems = problems
+        self.is_whole = True
+
+    def block(self, spec: Kind, name: str, place: Place, items: Iterable[Braces | Statement]) -> Block:
+        given: dict[str, Statement] = {}
+        statements: list[Statement] = []
+        blocks: list[Block] = []
+        seen: dict[tuple[str, str], Place] = {}
+        for item in items:
+            if isinstance(item, Braces):
+                inner = self._inner(spec, item)
+                if inner and self._is_new(inner.kind, inner.name * (inner.kind != "mission"), inner.place, seen):
+                    blocks.append(inner)
+            elif item.kind == "key":
+                key = self._key(spec, item)
+                if key and (key.name not in given or key.value.op != "broken"):
+                    if key.name in given and given[key.name].value.op != "broken":
+                        self._twice(f"`{key.name}`", key.place, given[key.name].place)
+                    given[key.name] = key
+            elif line := self._line(spec, item):
+                if line.kind == "require" or self._is_new(line.kind, line.name, line.place, seen):
+                    statements.append(line)
+        return Block(spec, name, place, given, tuple(statements), tuple(blocks))
+
+    def _tell(self, cause: str, cure: str, place: Place) -> None:
+        self.problems.append(Problem(cause, cure, place))
+
+    def _hint(self, written: str, names: Collection[str]) -> tuple[str, str | None]:
+        if len(self.problems) > 200:  # not worth the time: most will not be shown
+            return "", None
+        near = nearest(written, names)
+        return hint(written, names), near[0] if near else None
+
+    def _twice(self, what: str, place: Place, first: Place) -> None:
+        self._tell(f"{what} is given twice", f"Remove or rename one. The first is at {first}.", place)
+
+    def _is_new(self, kind: str, name: str, place: Place, seen: dict[tuple[str, str], Place]) -> bool:
+        entry = _NAMESPACES.get(kind, kind), name
+        if entry in seen:
+            self._twice(f"`{name or kind}`", place, seen[entry])
+            return False
+        seen[entry] = place
+        return True
+
+    def _check_name(self, name: str, place: Place) -> None:
+        if "." in name or name.lower() in _RESERVED or len(name) > 200:
+            self._tell(f"`{excerpt(name)}` cannot be a name", "Use a word of letters, digits and `_`.", place)
+
+    def _inner(self, parent: Kind, braces: Braces) -> Block | None:
+        kinds, written, place = kinds_within(parent.kind), braces.kind.text, braces.kind.place
+        kind = match(written, kinds)
+        if kind is None:
+            homes = _homes(spec.within for spec in KINDS if spec.kind == written.lower())
+            cure, kind = (f"It belongs {homes}.", None) if homes else self._hint(written, kinds)
+            if parent.key(written.lower()) and not parent.other_keys:
+                cure, kind = f"It is a key here: write `{written} = ...`.", None
+            self._tell(f"there is no block `{excerpt(written)}` {where(parent.kind)}", cure, place)
+        spec = self._variant(kinds[kind], braces) if kind else None
+        if spec is None:
+            self.is_whole = False
+            return None
+        name = braces.name if not spec.variant else None
+        if name and spec.name == "none":
+            self._tell(f"`{spec.kind}` takes no name", f"Write `{spec.kind} {{ ... }}`.", name.place)
+            name = None
+        elif name:
+            self._check_name(name.text, name.place)
+        elif spec.name == "required":
+            self._tell(f"this `{spec.kind}` has no name", f"Write `{spec.kind} NAME {{ ... }}`.", place)
+            self.is_whole = False
+        return self.block(spec, name.text if name else "", place, braces.items)
+
+    def _variant(self, specs: list[Kind], braces: Braces) -> Kind | None:
+        variants = {spec.variant: spec for spec in specs}
+        if list(variants) == [""]:
+            return specs[0]
+        kind, written = specs[0].kind, braces.name.text if braces.name else ""
+        variant = match(written, variants)
+        if variant is None and braces.name:
+            cure, variant = self._hint(written, variants)
+            self._tell(f"there is no `{kind} {excerpt(written)}`", cure, braces.name.place)
+        elif variant is None:
+            choices = listing([f"{kind} {variant}" for variant in variants], "or")
+            self._tell(f"`{kind}` needs a second word", f"Write {choices}.", braces.kind.place)
+        return None if variant is None else variants[variant]
+
+    def _key(self, spec: Kind, item: Statement) -> Statement | None:
+        names = [key.name for key in spec.keys]
+        name = match(item.name, names) or (spec.other_keys and item.name)
+        if name:
+            return item._replace(name=name)
+        if item.name.lower() in kinds_within(spec.kind):
+            cure, name = f"It is a block here: write `{item.name} ... {{ ... }}`.", None
+            self.is_whole = False
+        else:
+            cure, name = self._hint(item.name, names)
+            homes = _homes([other.kind] for other in KINDS if item.name in [key.name for key in other.keys])
+            if not name and homes:
+                cure = f"It belongs {homes}. {cure}"
+            if not name and "let" in spec.statements:
+                cure = f"{cure} For a name of your own, write `let {excerpt(item.name)} = ...`.".strip()
+        inside = where(f"{spec.kind} {spec.variant}".strip())
+        self._tell(f"there is no key `{excerpt(item.name)}` {inside}", cure, item.place)
+        return item._replace(name=name, value=Node("broken", item.place)) if name else None
+
+    def _line(self, spec: Kind, item: Statement) -> Statement | None:
+        if item.kind == "broken":
+            self.is_whole = False
+            return None
+        if item.kind not in spec.statements:
+            homes = _homes([other.kind] for other in KINDS if item.kind in other.statements)
+            self._tell(f"`{item.kind}` cannot stand {where(spec.kind)}", f"It belongs {homes}.", item.place)
+            return None
+        if item.kind == "require":
+            if name := match(item.name, _WHERES):
+                return item._replace(name=name)
+            self._tell(f"there is no `require {excerpt(item.name)}`", hint(item.name, _WHERES), item.place)
+            return None
+        if item.kind in ("let", "report", "record"):
+            self._check_name(item.name, item.place)
+        return item
+
+
+def _homes(groups: Iterable[Iterable[str]]) -> str:
+    return " or ".join(dict.fromkeys(where(kind) for group in groups for kind in group))
