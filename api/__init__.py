@@ -8,8 +8,11 @@ if TYPE_CHECKING:
     from perilune.comparison import Comparison, diff
     from perilune.deck import Deck, load, loads
     from perilune.models.errors import InputError, PeriluneError, RunError
+    from perilune.models.lambert import lambert
+    from perilune.models.transfers import hohmann, patched_conic
     from perilune.quantity import Quantity
     from perilune.result import Result
+    from perilune.study import Study
 
 __all__ = [
     "Comparison",
@@ -19,17 +22,24 @@ __all__ = [
     "Quantity",
     "Result",
     "RunError",
+    "Study",
     "diff",
+    "hohmann",
+    "lambert",
     "load",
     "loads",
+    "patched_conic",
 ]
 
 _HOMES = {
     "comparison": ("Comparison", "diff"),
     "deck": ("Deck", "load", "loads"),
     "models.errors": ("InputError", "PeriluneError", "RunError"),
+    "models.lambert": ("lambert",),
+    "models.transfers": ("hohmann", "patched_conic"),
     "quantity": ("Quantity",),
     "result": ("Result",),
+    "study": ("Study",),
 }
 
 

@@ -48,13 +48,13 @@ def build_parser() -> argparse.ArgumentParser:
     campaign = command("campaign", "fly a deck many times over its `disperse` lines (Monte Carlo)")
     campaign.add_argument("--runs", type=_whole(1), metavar="N", help="how many runs")
     campaign.add_argument("--seed", type=_whole(0), metavar="S", help="picks the random draws")
-    campaign.add_argument("--only", type=_whole(0), metavar="N", help="fly that one run alone, with its whole history")
+    campaign.add_argument("--only", type=_whole(1), metavar="N", help="fly that one run alone, with its whole history")
     _running(campaign)
     _sharing(campaign)
 
     sweep = command("sweep", "run a deck over a grid of values")
     sweep.add_argument("--vary", action="append", required=True, metavar="ADDRESS=LIST",
-                       help="one axis of the grid, such as 'main.isp=440, 450, 460 s'")  # fmt: skip
+                       help="one axis: 'main.isp=440, 450, 460 s' or 'main.isp=440 to 460 s by 5 s'")  # fmt: skip
     _running(sweep)
     _sharing(sweep)
 

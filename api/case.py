@@ -85,12 +85,12 @@ class Case:
         from perilune.engine.results.runs import execute
 
         system = self.lower()
-        _check_laws(system, laws or {})
+        check_laws(system, laws or {})
         plan, warnings = start if isinstance(start, tuple) else self.plan(start)
         return execute(system, plan, laws, progress, log)._replace(notes=warnings)
 
 
-def _check_laws(system: System, laws: Mapping[str, object]) -> None:
+def check_laws(system: System, laws: Mapping[str, object]) -> None:
     wanted = dict.fromkeys(sampler.law for phase in system.phases for sampler in phase.samplers if sampler.law)
     problems = [
         Problem(

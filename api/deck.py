@@ -13,7 +13,9 @@ from perilune.models.errors import InputError, Problem, RunError
 from perilune.quantity import Quantity
 
 if TYPE_CHECKING:
+    from perilune.conduct import Venue
     from perilune.result import Result
+    from perilune.study import Study
 
 Location: TypeAlias = str | PathLike[str]
 Value: TypeAlias = "str | float | bool | Quantity | Iterable[Value]"
@@ -69,7 +71,8 @@ class Deck:
         from perilune.result import Result
 
         case = self._in_mode(mode)
-        plan = start._plan_for(case.lower()) if isinstance(start, Result) else Path(start) if start else None
+        given = _start(start)
+        plan = given._plan_for(case.lower()) if isinstance(given, Result) else given
         result = Result(case.run(plan, laws, None, Path(log) if log else None), case.inputs)
         if result.status == "interrupted" and check:
             raise KeyboardInterrupt
@@ -79,11 +82,57 @@ class Deck:
             raise error
         return result
 
+    def campaign(
+        self,
+        runs: int,
+        *,
+        seed: int | None = None,
+        mode: Mode | None = None,
+        start: Result | Location | None = None,
+        laws: Laws | None = None,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        out: Location | None = None,
+    ) -> Study:
+        """Run the deck many times over its `disperse` lines. With `out`, save there, and go on from runs found there."""
+        from perilune.campaign import campaign
+
+        case = self._in_mode(mode)
+        return campaign(case, runs, seed, start=_start(start), laws=laws, venue=_venue(workers, scheduler, out))
+
+    def sweep(
+        self,
+        grid: Mapping[str, str | Iterable[Value]],
+        *,
+        mode: Mode | None = None,
+        start: Result | Location | None = None,
+        laws: Laws | None = None,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        out: Location | None = None,
+    ) -> Study:
+        """Run the deck at each point of a grid: `{"main.isp": ["440 s", "450 s"], "limit": "60 to 80 by 5"}`."""
+        from perilune.sweep import sweep
+
+        case = self._in_mode(mode)
+        axes = {key: axis if isinstance(axis, str) else list(map(_spelled, axis)) for key, axis in grid.items()}
+        return sweep(case, axes, start=_start(start), laws=laws, venue=_venue(workers, scheduler, out))
+
     def _in_mode(self, mode: Mode | None) -> Case:
         return self._case if _mode(mode) in (None, self.mode) else self._case.changed((), mode)
 
     def __repr__(self) -> str:
         return f"<Deck {self.name} ({', '.join([self.mode, *self._case.settings])})>"
+
+
+def _start(start: Result | Location | None) -> Result | Path | None:
+    return Path(start) if isinstance(start, str | PathLike) else start
+
+
+def _venue(workers: int | None, scheduler: str | None, out: Location | None) -> Venue:
+    from perilune.conduct import Venue
+
+    return Venue(workers, scheduler, None if out is None else Path(out))
 
 
 def _mode(mode: str | None) -> str | None:

@@ -32,8 +32,11 @@ class Table(NamedTuple):
 
 
 def read_table(path: Path, first: str) -> Table:
+    return parse_table(plain(read_text(path)), path, first)
+
+
+def parse_table(text: str, path: Path, first: str) -> Table:
     """Read the table whose header starts with the column `first`. In a table of runs, any column may hold words."""
-    text = plain(read_text(path))
     header = re.search(rf'^ *"? *{first}\b[^,;\t\n]*([,;\t])', text, re.MULTILINE | re.IGNORECASE)
     if not header:
         raise InputError(Problem(f"the file is damaged: no header starts with `{first}`", _CURE, Place(str(path))))

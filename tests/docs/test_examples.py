@@ -7,7 +7,7 @@
 | `sh` | each `perilune` line is run, and must exit with 0 or with the N of a closing `# exits N` |
 | `python` | run, in one namespace for the page; saved instead if it starts with `# NAME.py` |
 | `csv NAME.csv` | saved |
-| `text output` | each line must be in what the last `sh` block printed, numbers to 4 digits or under 1e-4; `...` skips |
+| `text output` | each line must be in what the last `sh` block printed, numbers to 0.1% or 1e-4; `...` skips |
 | `text`, `json`, `... manual` | not run |
 """
 

@@ -50,8 +50,8 @@ def dots(x: np.ndarray, y: np.ndarray, name: str, index: int, **style: Any) -> d
     return {"x": numbers(x), "y": numbers(y), "name": label(name), "mode": "markers", "marker": marker}
 
 
-def axis(title: str, **more: Any) -> dict[str, Any]:
-    return {"title": {"text": label(title)}, "automargin": True, "exponentformat": "e", "zeroline": False, **more}
+def axis(text: str, **more: Any) -> dict[str, Any]:
+    return {"title": {"text": label(text)}, "automargin": True, "exponentformat": "e", "zeroline": False, **more}
 
 
 def chart(traces: Sequence[dict[str, Any]], x: str, y: str, *, legend: bool = False, **y_axis: Any) -> Figure:

@@ -1,0 +1,97 @@
+"""The report of a campaign or a sweep: its tables, then how each result is spread and what it follows."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from perilune.engine.campaign import digest
+from perilune.engine.results.folder import RUNS
+from perilune.engine.results.report import page
+from perilune.engine.results.report.figures import chart, color, dots, label, numbers
+from perilune.engine.results.table import Table, parse_table
+from perilune.engine.results.text import heading
+
+_MOST_DOTS = 3000
+_MOST_LINES = 12
+
+
+class Series(NamedTuple):
+    title: str
+    values: np.ndarray  # in its own unit, or words
+
+
+def study_page(summary: dict[str, Any], runs_csv: str) -> str:
+    return "".join(
+        page.page(f"{summary['name']} - Perilune", _parts(summary, parse_table(runs_csv, Path(RUNS), "run")))
+    )
+
+
+def _parts(summary: dict[str, Any], table: Table) -> Iterator[str]:
+    is_good = set(summary["statuses"]) <= {"completed", "converged"}
+    yield page.banner(digest.headline(summary), is_good, [summary["message"], *summary["warnings"]])
+    yield page.tables(digest.sections(summary))
+    names = [entry["name"] for entry in summary["inputs"]]
+    inputs = [_series(table, name) for name in names]
+    results = [_series(table, name) for name in table.numbers if name not in ("run", *names)]
+    results = [result for result in results if np.isfinite(result.values).any()]
+    if summary["kind"] == "sweep":
+        plots = [page.plot(_along_axes(result, inputs)) for result in results]
+    else:
+        plots = [page.plot({given.title: _scatter(given, result) for given in inputs}) for result in results]
+    if inputs and results:
+        yield page.heading("Each result against the inputs") + f'<div class="gallery">{"".join(plots)}</div>'
+    yield page.gallery("Spread of the results", [_histogram(result) for result in results])
+    if summary["kind"] == "campaign":
+        yield page.gallery("Spread of the inputs", [_histogram(given) for given in inputs])
+
+
+def _series(table: Table, name: str) -> Series:
+    if name in table.words:
+        return Series(name, np.array([label(word) for word in table.words[name]], dtype=object))
+    column = table.numbers[name]
+    return Series(heading(name, column.measure.unit), column.values / column.measure.scale)
+
+
+def _histogram(series: Series) -> page.Figure:
+    values = series.values[np.isfinite(series.values)]
+    low, high = (values.min(), values.max()) if len(values) else (0.0, 0.0)
+    margin = 0.0 if high - low > 1e-12 * abs(high) else 1e-6 * abs(high) or 0.5
+    counts, edges = np.histogram(values, min(max(int(len(values) ** 0.5), 5), 60), (low - margin, high + margin))
+    bars = {"type": "bar", "x": numbers((edges[:-1] + edges[1:]) / 2), "y": counts.tolist(), "name": "runs"}
+    return chart([bars | {"marker": {"color": color(0)}}], series.title, "runs")
+
+
+def _scatter(given: Series, result: Series) -> page.Figure:
+    """Show the first runs, which are a fair sample, and the result's extremes."""
+    extremes = [np.nanargmin(result.values), np.nanargmax(result.values)]
+    rows = np.union1d(np.arange(min(len(given.values), _MOST_DOTS)), extremes)
+    trace = dots(given.values[rows], result.values[rows], "", 0, opacity=0.6)
+    return chart([trace | {"text": [f"run {row + 1}" for row in rows]}], given.title, result.title)
+
+
+def _along_axes(result: Series, inputs: Sequence[Series]) -> dict[str, page.Figure]:
+    """Return a figure for each axis of the grid, with a line for each setting of the others, and a map if two."""
+    figures = {}
+    for across in inputs:
+        groups: dict[str, list[int]] = {}
+        for row in range(len(result.values)):
+            others = (other.values[row] for other in inputs if other is not across)
+            groups.setdefault(", ".join(v if isinstance(v, str) else f"{v:.10g}" for v in others), []).append(row)
+        shown = list(groups.items())[:: -(-len(groups) // _MOST_LINES)]
+        traces = [
+            {"x": _cells(across.values[rows]), "y": numbers(result.values[rows]), "name": name}
+            | {"mode": "lines+markers", "line": {"color": color(index)}, "marker": {"size": 4}}
+            for index, (name, rows) in enumerate(shown)
+        ]
+        figures[across.title] = chart(traces, across.title, result.title, legend=len(traces) > 1)
+    if len(inputs) == 2:
+        grid = {"x": _cells(inputs[0].values), "y": _cells(inputs[1].values), "z": numbers(result.values)}
+        trace = {"type": "heatmap", "colorscale": "Viridis"} | grid
+        figures["map"] = chart([trace], inputs[0].title, result.title, title={"text": label(inputs[1].title)})
+    return figures
+
+
+def _cells(values: np.ndarray) -> list[Any]:
+    return values.tolist() if values.dtype == object else numbers(values)
