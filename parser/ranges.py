@@ -56,6 +56,8 @@ def _epochs(first: str, last: str, step: str) -> list[str]:
 
 
 def _count(span: float, step: float) -> int:
-    if not step or not abs(span / step) < _MOST_VALUES:
+    if not step:
+        fail("a range cannot have a step of 0", _CURE)
+    if not abs(span / step) < _MOST_VALUES:
         fail(f"a range may hold {_MOST_VALUES:,} values, and this step gives more", "Take a longer step.")
     return math.floor(abs(span / step) + 1e-9) + 1

@@ -69,7 +69,7 @@ _RKF78 = [
 _RKF78_NODES = [0, 2/27, 1/9, 1/6, 5/12, 1/2, 5/6, 1/6, 2/3, 1/3, 1, 0, 1]
 # Fehlberg's own estimate is 0 for a rate that depends on time alone. The sixth to third differences of the rates
 # at 0, 1/6, ..., 1 follow it, from which the error of the quadrature is found.
-_RKF78_ERRORS = [
+_RKF78_ERRORS: Rows = [
     [41/840, 0, 0, 0, 0, 0, 0, 0, 0, 0, 41/840, -41/840, -41/840],
     [1, 0, 0, 0, 0, -20, -6, -6, 15, 15, 0, 0, 1],
     [-1/2, 0, 0, 0, 0, 0, -2, 2, 5/2, -5/2, 0, 0, 1/2],

@@ -1,0 +1,155 @@
+"""Takes a campaign or a sweep from its first run to its outputs, and goes on from an earlier attempt."""
+
+from __future__ import annotations
+
+import inspect
+import time
+from collections.abc import Callable, Iterable
+from contextlib import closing
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from perilune.case import Case
+from perilune.engine.campaign.agenda import Agenda
+from perilune.engine.campaign.carried import read_file
+from perilune.engine.campaign.crews import Crew, Solo, cores, hire
+from perilune.engine.campaign.journal import Journal, fingerprint
+from perilune.engine.campaign.summary import summarize
+from perilune.engine.results.folder import check_writable
+from perilune.engine.results.solution import Solution, read_solution, solution_of
+from perilune.job import Job, Task
+from perilune.models.errors import InputError, Problem
+from perilune.models.release import VERSION
+from perilune.models.system import System
+from perilune.result import Result
+from perilune.study import Study
+
+_WORTH_SHARING = 0.1  # s of work left, below which starting other processes costs more than it saves
+
+
+class Progress(NamedTuple):
+    total: int
+    done: int
+    failed: int
+    resumed: int  # of those done
+    workers: int
+
+
+class Venue(NamedTuple):
+    """Where a study's runs are done and kept. With `out`, it goes on from the runs there, and saves its outputs."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+    out: Path | None = None
+    fresh: bool = False
+    report: bool = False
+    progress: Callable[[Progress], None] | None = None
+
+    def check(self) -> None:
+        if self.workers is not None and self.scheduler:
+            raise InputError(Problem("a study runs on this machine's workers or on a scheduler's", "Give only one."))
+        if self.workers is not None and not (isinstance(self.workers, int) and 1 <= self.workers <= 1024):
+            raise InputError(Problem(f"there cannot be {self.workers!r} workers", "Give a number from 1 to 1024."))
+        if self.out:
+            check_writable(self.out)
+
+
+def starting_solution(start: Path | Result | None, system: System) -> tuple[dict[str, Any] | None, tuple[str, ...]]:
+    """Return the solution that every run takes its guesses from, and warnings about what it lacks."""
+    if start is None:
+        return None, ()
+    solution = Solution(solution_of(start._run), Path()) if isinstance(start, Result) else read_solution(start)
+    return solution.content, solution.plan_for(system)[1]
+
+
+def conduct(
+    kind: str, case: Case, job: Job, agenda: Agenda, venue: Venue, seed: int | None, notes: Iterable[str]
+) -> Study:
+    started, ledger = time.perf_counter(), agenda.ledger
+    journal = Journal(venue.out, _identity(kind, case, job, agenda, seed), fresh=venue.fresh) if venue.out else None
+    is_spent = False
+    try:
+        for row in journal.rows() if journal else ():
+            agenda.note(row)
+        _do_runs(case, job, agenda, venue, journal)
+        summary = summarize(ledger, kind, seed, time.perf_counter() - started)
+        summary["warnings"] = [*notes, *summary["warnings"]]
+        study = Study(ledger, summary, case.inputs)
+        if venue.out:
+            study.save(venue.out, report=venue.report)
+        is_spent = True
+    finally:
+        if journal:
+            journal.close(is_spent=is_spent)
+    return study
+
+
+def _do_runs(case: Case, job: Job, agenda: Agenda, venue: Venue, journal: Journal | None) -> None:
+    ledger, resumed = agenda.ledger, agenda.ledger.done
+
+    def work(crew: Crew, is_enough: Callable[[], bool]) -> None:
+        waiting = 0
+        while not is_enough():
+            size = crew.size
+            while waiting < (1 if isinstance(crew, Solo) else 2 * max(size, 1)) and (
+                batch := agenda.next(max(size, 1))
+            ):
+                settings = dict.fromkeys(map(job.design.settings, batch.runs))
+                crew.submit(Task(batch, {each: case.changed(each).mission for each in settings if each}))
+                waiting += 1
+            if venue.progress:
+                venue.progress(Progress(ledger.count, ledger.done, ledger.failed, resumed, size))
+            if done := crew.collect():
+                rows, seconds = done
+                waiting -= 1
+                if journal:
+                    journal.add(rows)
+                for row in rows:
+                    agenda.note(row)
+                agenda.pace(len(rows), seconds)
+
+    def is_complete() -> bool:
+        return ledger.done == ledger.count
+
+    def is_worth_sharing() -> bool:
+        """The first run compiles, for forked workers too. If it was quick, the next ones show the pace."""
+        left = ledger.count - ledger.done
+        return (
+            left > 1
+            and (ledger.done > resumed + 1 or agenda.run_seconds > 1)
+            and left * agenda.run_seconds > _WORTH_SHARING
+        )
+
+    workers = venue.workers or cores()
+    if not venue.scheduler:
+        work(Solo(job), lambda: is_complete() or (workers > 1 and is_worth_sharing()))
+    if not is_complete():
+        with closing(hire(job, min(workers, ledger.count - ledger.done), venue.scheduler)) as crew:
+            work(crew, is_complete)
+    if venue.progress:
+        venue.progress(Progress(ledger.count, ledger.done, ledger.failed, resumed, workers))
+
+
+def _identity(kind: str, case: Case, job: Job, agenda: Agenda, seed: int | None) -> dict[str, str]:
+    """Fingerprint all that decides a run's row. The number of a campaign's runs does not."""
+    parts = {
+        "the version of Perilune": VERSION,
+        "the command": (kind, [(column.name, column.facts) for column in agenda.ledger.inputs] * (kind == "sweep")),
+        "the deck": list(case.mission.texts.values()),
+        "a setting": (case.settings, case.mission.mode),
+        "the seed": seed,
+        "a data file": [read_file(path) for path in sorted(job.files)],
+        "a reference": list(job.references.values()),
+        "the starting solution": job.start,
+        "a law": {name: _source(law) for name, law in sorted(job.laws.items())},
+    }
+    return {name: fingerprint(part) for name, part in parts.items()}
+
+
+def _source(law: Any) -> bytes | str:
+    """Return the file that defines a law, or failing that its name."""
+    kind = law if inspect.isroutine(law) else type(law)
+    try:
+        return Path(inspect.getfile(kind)).read_bytes() + kind.__qualname__.encode()
+    except (OSError, TypeError):
+        return kind.__qualname__

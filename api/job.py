@@ -1,0 +1,145 @@
+"""What a worker needs to do any run of a campaign or a sweep, with none of the user's files at hand."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+from perilune.case import Case
+from perilune.engine.campaign.agenda import Batch
+from perilune.engine.campaign.carried import CarriedSources, read_file
+from perilune.engine.campaign.ledger import Row, one_line, requirements, row_of
+from perilune.engine.results.runs import SUCCESSES, Run, execute
+from perilune.engine.results.solution import Solution, solution_of
+from perilune.engine.simulate.flight import Plan
+from perilune.engine.simulate.simulator import Simulator
+from perilune.models.errors import InputError
+from perilune.models.lowering.system import lower
+
+if TYPE_CHECKING:
+    from perilune.models.mission import Mission
+    from perilune.models.reference import Reference
+    from perilune.models.system import System
+
+Laws = Mapping[str, Callable[..., Any]]
+
+
+class Point(NamedTuple):
+    """What sets one run apart."""
+
+    inputs: Sequence[float]  # for its row
+    values: Mapping[str, float]  # of parameters
+    seed: int | None = None
+    settings: tuple[str, ...] = ()  # for what cannot be a parameter, so that the deck is lowered again
+
+
+class Design(Protocol):
+    """Says what each run of a study is. It can be pickled."""
+
+    def point(self, run: int) -> Point: ...
+
+    def settings(self, run: int) -> tuple[str, ...]:
+        """Return `point(run).settings`, quickly."""
+
+
+class Task(NamedTuple):
+    batch: Batch
+    missions: Mapping[tuple[str, ...], Mission]  # by their settings
+
+
+class Job:
+    """Keeps the last mission lowered and compiled. Pickled, it takes the data files and solved references along."""
+
+    def __init__(
+        self, case: Case, design: Design, varied: Sequence[str], laws: Laws, start: dict[str, Any] | None
+    ) -> None:
+        self.mission, self.design, self.varied = case.mission, design, tuple(varied)
+        self.laws, self.start = dict(laws), start
+        self.hands_on = False  # whether rows carry their solutions
+        self.references: dict[tuple[str, Path], Reference] = {}
+        self.files: set[Path] = set()
+        system = case.lower(varied)
+        self.requirements = list(requirements(system))
+        self.include(case)
+        self._carried: dict[Path, bytes] = {}
+        self._sources: CarriedSources | None = None
+        self._lowered: tuple[Hashable, Simulator] | None = (), Simulator(system, laws, repeatable=True)
+        self._plan: Plan | None = None
+
+    def include(self, case: Case) -> None:
+        """Note what a case that has been lowered needs besides its text."""
+        for path in case.inputs:
+            solved = {
+                (kind, path): found for (kind, at), found in case.references.solved.items() if at == path.resolve()
+            }
+            self.references |= solved
+            if not solved and str(path) not in case.mission.texts and path.is_file():
+                self.files.add(path)
+
+    def __getstate__(self) -> dict[str, Any]:
+        carried = self._carried or {path: read_file(path) for path in self.files}
+        return self.__dict__ | {"_carried": carried, "_sources": None, "_lowered": None, "_plan": None}
+
+    def __call__(self, task: Task) -> list[Row]:
+        return [self._row(number, task) for number in task.batch.runs]
+
+    def _row(self, number: int, task: Task) -> Row:
+        point = self.design.point(number)
+        try:
+            simulator = self._simulator(point.settings, task.missions)
+            run = self.run(point, simulator, task.batch.start, record=False)
+        except InputError as error:
+            return Row(number, "failed", point.inputs, reason=one_line(str(error)))
+        row = row_of(number, point.inputs, run, self.requirements)
+        return row._replace(solution=guesses_of(run)) if self.hands_on and row.status in SUCCESSES else row
+
+    def alone(self, number: int) -> Run:
+        """Do a run as a worker does, but record it."""
+        return self.run(self.design.point(number), self._simulator((), {}), None, record=True)
+
+    def nominal(self) -> Run:
+        return self.run(Point((), {}), self._simulator((), {}), None, record=True)
+
+    def start_from(self, solution: dict[str, Any]) -> None:
+        self.start, self._plan = solution, None
+
+    def run(self, point: Point, simulator: Simulator, neighbour: dict[str, Any] | None, *, record: bool) -> Run:
+        system, started = simulator.system, time.perf_counter()
+
+        def at_point(plan: Plan) -> Plan:
+            return plan._replace(values={**plan.values, **point.values}, seed=point.seed)
+
+        if self._plan is None:
+            self._plan = _plan(self.start, system)
+        if system.mode == "simulate":
+            plan = at_point(self._plan)
+            return Run(system, simulator.fly(plan, record=record), plan, None, time.perf_counter() - started)
+        plans = [_plan(neighbour, system)] * bool(neighbour) + [self._plan] + [Plan()] * bool(self.start)
+        for plan in plans:
+            run = execute(system, at_point(plan), self.laws)
+            if run.status in (*SUCCESSES, "interrupted"):
+                break
+        return run
+
+    def _simulator(self, settings: tuple[str, ...], missions: Mapping[tuple[str, ...], Mission]) -> Simulator:
+        if self._lowered is None or self._lowered[0] != settings:
+            self._sources = self._sources or CarriedSources(self._carried)
+            mission = missions[settings] if settings else self.mission
+            system = lower(mission, self._sources, self.varied, lambda kind, path: self.references[kind, path])
+            self._lowered, self._plan = (settings, Simulator(system, self.laws, repeatable=True)), None
+        return self._lowered[1]
+
+
+def guesses_of(run: Run) -> dict[str, Any]:
+    """Return the part of a run's solution that another run can start from."""
+    solution = solution_of(run)
+    for phase in solution["phases"]:
+        for key in ("path", "costates", "start", "end"):
+            phase.pop(key, None)
+    return solution
+
+
+def _plan(solution: dict[str, Any] | None, system: System) -> Plan:
+    return Solution(solution, Path("solution.json")).plan_for(system)[0] if solution else Plan()

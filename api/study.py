@@ -1,0 +1,78 @@
+"""What a campaign or a sweep gives back."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from perilune.engine.campaign import digest
+from perilune.engine.campaign.ledger import Ledger
+from perilune.engine.results import folder
+from perilune.engine.results.digest import Section, as_text
+from perilune.engine.results.text import to_json
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ROWS_SHOWN = 40
+
+
+class Study:
+    """Many runs of one deck. `print` shows what the command line does, and a notebook draws it as tables."""
+
+    def __init__(self, ledger: Ledger, summary: dict[str, Any], inputs: Iterable[Path] = ()) -> None:
+        self._ledger, self._summary, self._inputs = ledger, summary, tuple(inputs)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The content of `summary.json`."""
+        return self._summary
+
+    @property
+    def status(self) -> str:
+        return self._summary["status"]
+
+    @property
+    def ok(self) -> bool:
+        """Whether any run succeeded. `runs` has the status of each."""
+        return self.status == "completed"
+
+    @cached_property
+    def runs(self) -> pd.DataFrame:
+        """The content of `runs.csv`."""
+        import pandas as pd
+
+        return pd.DataFrame(self._ledger.rows(), columns=self._ledger.headings)
+
+    def save(self, out: str | PathLike[str], *, report: bool = False) -> None:
+        """Write the output folder, as `--out` does."""
+        folder.check_writable(Path(out))
+        files: dict[str, folder.Content] = {folder.RUNS: self._ledger.lines(), folder.SUMMARY: to_json(self._summary)}
+        if report:
+            from perilune.engine.results.report.study import study_page
+
+            files[folder.REPORT] = study_page(self._summary, "".join(self._ledger.lines()))
+        folder.publish(Path(out), files, keep=self._inputs)
+
+    def _sections(self) -> list[Section]:
+        found = digest.sections(self._summary)
+        if self._summary["kind"] == "sweep" and self._ledger.count <= _ROWS_SHOWN:
+            return [digest.runs(self._ledger), *(section for section in found if section.title != "Results")]
+        return found
+
+    def __str__(self) -> str:
+        return f"{digest.headline(self._summary)}\n\n{as_text(self._sections())}".strip()
+
+    def __repr__(self) -> str:
+        return f"<Study {digest.headline(self._summary)}>"
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        from perilune.engine.results.report.page import tables
+
+        notes = "".join(f"<pre>{escape(note)}</pre>" for note in self._summary["warnings"])
+        return f"<p><b>{escape(digest.headline(self._summary))}</b></p>{notes}{tables(self._sections())}"

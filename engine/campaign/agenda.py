@@ -1,0 +1,61 @@
+"""Which runs to hand out next."""
+
+from collections import deque
+from itertools import islice
+from typing import Any, NamedTuple
+
+from perilune.engine.campaign.grid import Grid
+from perilune.engine.campaign.ledger import Ledger, Row
+
+_BATCH_SECONDS = 0.2  # long enough to hide the cost of handing it out, and little to lose to a kill
+
+
+class Batch(NamedTuple):
+    runs: list[int]
+    start: dict[str, Any] | None = None  # a neighbour's solution
+
+
+class Agenda:
+    """Hands out independent runs in batches that grow to a fixed time."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger, self.size, self.run_seconds = ledger, 1, 0.0
+        self._waiting = (run for run in range(1, ledger.count + 1) if not ledger.has(run))
+
+    def next(self, workers: int) -> Batch | None:
+        """Return a batch, or None if none can start now."""
+        share = (self.ledger.count - self.ledger.done) // (4 * workers) + 1
+        runs = list(islice(self._waiting, min(self.size, share)))
+        return Batch(runs) if runs else None
+
+    def note(self, row: Row) -> None:
+        self.ledger.add(row)
+
+    def pace(self, runs: int, seconds: float) -> None:
+        self.run_seconds = max(seconds, 1e-6) / runs
+        self.size = max(1, min(4 * self.size, int(_BATCH_SECONDS / self.run_seconds)))
+
+
+class Relay(Agenda):
+    """Hands out each optimization of a grid once its neighbour is solved."""
+
+    def __init__(self, ledger: Ledger, grid: Grid) -> None:
+        super().__init__(ledger)
+        self._heirs = grid.heirs
+        self._starts: dict[int, dict[str, Any] | None] = {grid.run(grid.origin): None}
+        self._ready = deque(self._starts)
+
+    def next(self, workers: int) -> Batch | None:
+        while self._ready:
+            run = self._ready.pop()
+            if run in self._starts:
+                return Batch([run], self._starts[run])
+        return None
+
+    def note(self, row: Row) -> None:
+        """Pass on a run's solution or, if it failed, the one that it started from."""
+        super().note(row)
+        start = self._starts.pop(row.run, None)
+        for heir in self._heirs(row.run):
+            self._starts[heir] = row.solution or start
+            self._ready.appendleft(heir)

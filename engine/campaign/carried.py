@@ -1,0 +1,47 @@
+"""Data files that travel with a study to machines that do not have them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from perilune.engine.data.sources import FileSources
+from perilune.models.errors import InputError, Problem
+
+if TYPE_CHECKING:
+    from tempfile import TemporaryDirectory
+
+    from perilune.models.epochs import Epoch
+    from perilune.models.sources import Ephemeris, GravityField, TableFile
+
+
+def read_file(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(Problem(f"cannot read {path}: {error.strerror}")) from None
+
+
+class CarriedSources(FileSources):
+    """Reads a carried file from a temporary copy, never from its own path. The copies go when this object does."""
+
+    def __init__(self, contents: Mapping[Path, bytes]) -> None:
+        super().__init__()
+        self._copies: dict[Any, Path] = {}
+        self._folders: list[TemporaryDirectory[str]] = []
+        for path, content in contents.items():
+            from tempfile import TemporaryDirectory
+
+            self._folders.append(TemporaryDirectory(prefix="perilune-", ignore_cleanup_errors=True))
+            self._copies[path] = Path(self._folders[-1].name, path.name)
+            self._copies[path].write_bytes(content)
+
+    def ephemeris(self, path: Path | None, epoch: Epoch) -> Ephemeris:
+        return super().ephemeris(self._copies.get(path, path), epoch)
+
+    def gravity_field(self, source: Path | str, degree: int | None, order: int | None) -> GravityField:
+        return super().gravity_field(self._copies.get(source, source), degree, order)
+
+    def read_table(self, path: Path, column: str | None = None) -> TableFile:
+        return super().read_table(self._copies.get(path, path), column)

@@ -1,0 +1,94 @@
+"""Workers of a `dask.distributed` cluster. They get everything through the scheduler, and need none of our files."""
+
+import pickle
+import threading
+import time
+import uuid
+import warnings
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from perilune.engine.campaign.crews import Done, Job, timed
+from perilune.models.errors import InputError, PeriluneError, Problem, RunError
+from perilune.models.release import VERSION
+
+_CONNECT_SECONDS = 10
+_RESUME = "The same command goes on from the runs already done."
+
+# A worker's threads take turns, since neither the graphs nor MUMPS may be shared between threads.
+_turn = threading.Lock()
+_jobs: dict[str, Job] = {}
+
+
+class Cluster:
+    def __init__(self, job: Job, address: str) -> None:
+        try:
+            import cloudpickle
+            from distributed import Client
+        except ImportError:
+            cure = "Install it here and on the workers: pip install 'perilune[cluster]'."
+            raise InputError(Problem("--scheduler needs dask.distributed", cure)) from None
+        try:
+            packed = cloudpickle.dumps(job)
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise InputError(Problem(f"a law cannot be sent to the cluster: {error}")) from None
+        try:
+            self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, RuntimeError, TypeError) as error:
+            cure = "Give the address that `dask scheduler` prints, such as tcp://HOST:8786."
+            raise InputError(Problem(f"cannot reach a scheduler at {address}: {error}", cure)) from None
+        self._address, self._name = address, uuid.uuid4().hex
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            # A task's result can be made again when the workers that hold it are lost, and scattered data cannot.
+            self._packed = self._client.submit(bytes, packed, key=f"perilune-job-{self._name}")
+        self._ended: SimpleQueue[Any] = SimpleQueue()
+        self._waiting: dict[Any, Any] = {}
+        self._size, self._counted = 0, 0.0
+
+    @property
+    def size(self) -> int:
+        if time.monotonic() > self._counted + 1:
+            with suppress(OSError, RuntimeError, AttributeError):  # `collect` tells of a lost scheduler
+                self._size, self._counted = len(self._client.nthreads()), time.monotonic()
+        return self._size
+
+    def submit(self, task: Any) -> None:
+        self._check_connection()
+        future = self._client.submit(_work, self._name, VERSION, self._packed, pickle.dumps(task), pure=False)
+        self._waiting[future.key] = future
+        future.add_done_callback(self._ended.put)
+
+    def collect(self) -> Done | None:
+        try:
+            return self._waiting.pop(self._ended.get(timeout=1).key).result()
+        except Empty:
+            self._check_connection()
+            return None
+        except PeriluneError:
+            raise
+        except CancelledError:
+            raise RunError(f"the scheduler at {self._address} dropped the work, or is gone\n    {_RESUME}") from None
+        except Exception as error:
+            cure = f"The scheduler and its workers need Perilune {VERSION}, and enough memory. {_RESUME}"
+            raise RunError(f"the cluster failed ({type(error).__name__}: {error})\n    {cure}") from None
+
+    def _check_connection(self) -> None:
+        if self._client.status != "running":
+            raise RunError(f"the scheduler at {self._address} is gone\n    {_RESUME}")
+
+    def close(self) -> None:
+        with suppress(OSError, CancelledError):
+            self._client.close(timeout=2)
+
+
+def _work(name: str, version: str, packed: bytes, task: bytes) -> Done:
+    if version != VERSION:
+        raise RunError(f"a worker has Perilune {VERSION}, and this machine {version}\n    Install one version on all.")
+    with _turn:
+        if name not in _jobs:
+            _jobs.clear()
+            _jobs[name] = pickle.loads(packed)
+        return timed(_jobs[name], pickle.loads(task))

@@ -1,0 +1,67 @@
+"""The summary of a campaign or a sweep as a few small tables for people."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from perilune.engine.campaign.ledger import Ledger
+from perilune.engine.results.digest import Section, amount, number
+
+_DRIVERS_SHOWN = 3
+_FAILURES_SHOWN = 3
+
+
+def headline(summary: dict[str, Any]) -> str:
+    statuses = ", ".join(f"{count} {status.replace('_', ' ')}" for status, count in summary["statuses"].items())
+    seed = "" if summary["seed"] is None else f" with seed {summary['seed']}"
+    return (
+        f"{summary['name']}: {summary['kind']} of {summary['runs']} run{'s' * (summary['runs'] != 1)}{seed}: {statuses}"
+    )
+
+
+def sections(summary: dict[str, Any]) -> list[Section]:
+    reports = {name: entry for name, entry in summary["report"].items() if entry["count"]}
+    failures = [(f"run {f['run']}", f["reason"]) for f in summary["failures"][:_FAILURES_SHOWN]]
+    found = [
+        Section("Results", _results(reports, is_random=summary["kind"] == "campaign")),
+        Section("Drivers: the share of each result's variance, and the slope", _drivers(reports)),
+        Section("Requirements", [_requirement(entry, summary["runs"]) for entry in summary["constraints"]]),
+        Section("First failures", failures),
+    ]
+    return [section for section in found if section.rows]
+
+
+def runs(ledger: Ledger) -> Section:
+    """Show every run: for a small sweep, that is the answer."""
+    rows = [("run", *ledger.headings[2:-1], "")]
+    for run, status, *values, reason in ledger.rows():
+        cells = [value if isinstance(value, str) else number(value, 7) if value == value else "" for value in values]
+        rows.append((str(run), *cells, status.replace("_", " ") if run in ledger.reasons else reason))
+    return Section("Runs", rows)
+
+
+def _results(reports: dict[str, Any], is_random: bool) -> list[Sequence[str]]:
+    keys = ("mean", "deviation", "min", "5", "50", "95", "max") if is_random else ("min", "max")
+    rows = [("", *(key + "%" * key.isdigit() for key in keys))]
+    for name, entry in reports.items():
+        values = entry | entry["percentiles"]
+        cells = ("" if values[key] is None else number(values[key], 3 if key == "deviation" else 7) for key in keys)
+        rows.append((f"{name} [{entry['unit']}]" if entry["unit"] else name, *cells))
+    return list(rows) if reports else []
+
+
+def _drivers(reports: dict[str, Any]) -> list[Sequence[str]]:
+    rows: list[Sequence[str]] = []
+    for name, entry in reports.items():
+        drivers = [driver for driver in entry.get("drivers", ())[:_DRIVERS_SHOWN] if driver["share"] >= 0.01]
+        cells = [(driver["input"], f"{driver['share']:.0%}", amount(driver["slope"], 4)) for driver in drivers]
+        if entry.get("drivers") and entry["explained"] < 0.95:
+            cells.append(("not linear, or noise", f"{1 - entry['explained']:.0%}", ""))
+        rows += [("" if place else name, *row) for place, row in enumerate(cells)]
+    return rows
+
+
+def _requirement(entry: dict[str, Any], runs: int) -> Sequence[str]:
+    share = f"met in {entry['met']} of {runs}"
+    if entry["interval"]:
+        share += " ({:.2%} to {:.2%} at 95% confidence)".format(*entry["interval"])
+    return f"{entry['phase']} {entry['where']}", " ".join(entry["text"].split()), share

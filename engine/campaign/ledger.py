@@ -1,0 +1,125 @@
+"""The results of many runs: one row each, kept in arrays, and written as `runs.csv`."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from perilune.engine.results.runs import SUCCESSES, Run
+from perilune.engine.results.text import heading, text_cell
+from perilune.models.system import Constraint, Output, System, Unit
+
+MOST_RUNS = 5_000_000
+_MOST_WARNINGS = 20
+
+
+class Input(NamedTuple):
+    """What varies from run to run. One that is not a number is stored as its place in `words`."""
+
+    name: str
+    unit: Unit
+    facts: dict[str, Any]  # how it varies, for the summary
+    words: tuple[str, ...] = ()
+
+
+class Row(NamedTuple):
+    """One run, in SI. Only a run that succeeded has outputs."""
+
+    run: int
+    status: str
+    inputs: Sequence[float]
+    outputs: Sequence[float] = ()
+    unmet: Sequence[int] = ()  # places in `requirements`
+    reason: str = ""
+    warnings: Sequence[str] = ()
+    solution: dict[str, Any] | None = None  # for the runs that start from this one
+
+
+def outputs_of(system: System) -> list[Output]:
+    return [*system.reports, *([system.objective._replace(name="objective")] if system.objective else [])]
+
+
+def requirements(system: System) -> dict[tuple[str, str, str], Constraint]:
+    """List each `require` of each phase once, however many components it has."""
+    return {(phase.name, c.where, c.text): c for phase in system.phases for c in phase.constraints}
+
+
+def row_of(number: int, inputs: Sequence[float], run: Run, known: Sequence[tuple[str, str, str]]) -> Row:
+    """Reduce a run to its row. `known` are the keys of the study's `requirements`."""
+    status, flight = run.status, run.flight
+    if status == "interrupted":
+        raise KeyboardInterrupt
+    if status not in SUCCESSES or flight is None:
+        return Row(number, status, inputs, reason=one_line(run.message))
+    outputs = [*flight.reports.values(), *([] if flight.objective is None else [flight.objective])]
+    broken = {(o.phase, o.constraint.where, o.constraint.text) for o in flight.outcomes if not o.is_met}
+    unmet = [place for place, key in enumerate(known) if key in broken]
+    return Row(number, status, inputs, outputs, unmet, warnings=run.warnings)
+
+
+def one_line(message: str) -> str:
+    """Keep a message's cause, and its place without the folder."""
+    return re.sub(r"^.*?([^/\\]*:\d+(:\d+)?: )", r"\1", message.partition("\n")[0], count=1)
+
+
+class Ledger:
+    """Run n is at index n - 1."""
+
+    def __init__(self, system: System, inputs: Sequence[Input], count: int) -> None:
+        self.system, self.inputs, self.count = system, inputs, count
+        self.outputs, self.requirements = outputs_of(system), requirements(system)
+        self.columns: list[Input | Output] = [*inputs, *self.outputs]
+        self.numbers = np.full((count, len(self.columns)), math.nan)
+        self.is_met = np.zeros((count, len(self.requirements)), bool)
+        self.statuses: list[str] = [""] * count
+        self.reasons: dict[int, str] = {}
+        self.warnings: dict[str, int] = {}  # the first run that gave each
+        self.done = self.failed = 0
+        self._words: dict[str, str] = {}
+
+    def has(self, run: int) -> bool:
+        return bool(self.statuses[run - 1])
+
+    def add(self, row: Row) -> None:
+        if row.run > self.count or self.has(row.run):
+            return
+        index, numbers = row.run - 1, [*row.inputs, *row.outputs]
+        self.numbers[index, : len(numbers)] = numbers
+        self.statuses[index] = self._words.setdefault(row.status, row.status)
+        self.done += 1
+        if row.status not in SUCCESSES:
+            self.failed += 1
+            self.reasons[row.run] = row.reason
+        elif self.requirements:
+            self.is_met[index] = True
+            self.is_met[index, list(row.unmet)] = False
+        for warning in row.warnings:
+            if warning in self.warnings or len(self.warnings) < _MOST_WARNINGS:
+                self.warnings[warning] = min(row.run, self.warnings.get(warning, row.run))
+
+    def shown(self) -> np.ndarray:
+        """Return the inputs and the outputs in their own units."""
+        return self.numbers / [column.unit.scale for column in self.columns]
+
+    @property
+    def headings(self) -> list[str]:
+        return ["run", "status", *(heading(column.name, column.unit) for column in self.columns), "reason"]
+
+    def rows(self) -> Iterator[list[Any]]:
+        """Give each run's cells, in the units of `headings`."""
+        texts = [text for _, _, text in self.requirements]
+        for run, (status, numbers, is_met) in enumerate(zip(self.statuses, self.shown(), self.is_met), 1):
+            values = numbers.tolist()
+            for place, column in enumerate(self.inputs):
+                if column.words:
+                    values[place] = column.words[int(values[place])]
+            unmet = dict.fromkeys(text for text, met in zip(texts, is_met) if not met)
+            yield [run, status, *values, self.reasons.get(run, "not met: " + "; ".join(unmet) if unmet else "")]
+
+    def lines(self) -> Iterator[str]:
+        """Spell `runs.csv`."""
+        for row in chain([self.headings], self.rows()):
+            yield ",".join([text_cell(c) if isinstance(c, str) else repr(c) if c == c else "" for c in row]) + "\n"

@@ -1,0 +1,105 @@
+"""`summary.json` of a campaign or a sweep: the spread of each result, what drives it, and how often each limit held."""
+
+import math
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from perilune.engine.campaign.ledger import Ledger
+from perilune.engine.results.summary import provenance
+from perilune.engine.results.text import finite, ratio, short_place
+from perilune.models.release import FORMAT
+from perilune.models.system import Unit
+
+_PERCENTILES = (1, 5, 25, 50, 75, 95, 99)
+_Z95 = 1.959963984540054
+_FAILURES_LISTED = 10
+
+
+def summarize(ledger: Ledger, kind: str, seed: int | None, seconds: float) -> dict[str, Any]:
+    system, count, failed = ledger.system, ledger.count, ledger.failed
+    shown = np.delete(ledger.shown(), [run - 1 for run in ledger.reasons], axis=0)
+    inputs, outputs = np.split(shown, [len(ledger.inputs)], axis=1)
+    reports = {}
+    for output, values in zip(ledger.outputs, outputs.T):
+        reports[output.name] = {"unit": output.unit.name} | _spread(values)
+        if kind == "campaign":
+            reports[output.name] |= _drivers(ledger, inputs, values, output.unit)
+    warnings = [
+        *system.warnings,
+        *(f"run {run}: {w}" for w, run in ledger.warnings.items() if w not in system.warnings),
+    ]
+    if 0 < failed < count:
+        warnings.append(f"{failed} of {count} runs failed: the statistics leave them out, and they meet no `require`")
+    return {
+        "format": FORMAT,
+        "kind": kind,
+        "name": system.name,
+        "mode": system.mode,
+        "status": "failed" if failed == count else "completed",
+        "message": f"every run failed, the first because {ledger.reasons[1]}" if failed == count else "",
+        "seed": seed,
+        "runs": count,
+        "statuses": dict(sorted(Counter(ledger.statuses).items())),
+        "inputs": [{"name": column.name, "unit": column.unit.name} | column.facts for column in ledger.inputs],
+        "report": reports,
+        "constraints": [
+            {"text": text, "phase": phase, "where": where, "place": short_place(constraint.place), "met": met}
+            | {"share": met / count, "interval": wilson(met, count) if kind == "campaign" else None}
+            for ((phase, where, text), constraint), met in zip(
+                ledger.requirements.items(), ledger.is_met.sum(0).tolist()
+            )
+        ],
+        "failures": [{"run": run, "reason": ledger.reasons[run]} for run in sorted(ledger.reasons)[:_FAILURES_LISTED]],
+        "warnings": warnings,
+        "provenance": provenance(seconds),
+    }
+
+
+def wilson(successes: int, count: int) -> list[float]:
+    """Return the 95% score interval of a share (Wilson, 1927), which keeps its width when all runs or none succeed."""
+    middle, total = successes + _Z95**2 / 2, count + _Z95**2
+    half = _Z95 * math.sqrt(successes * (count - successes) / count + _Z95**2 / 4)
+    return [(middle - half) / total if successes else 0.0, (middle + half) / total if successes < count else 1.0]
+
+
+def _spread(values: np.ndarray) -> dict[str, Any]:
+    levels = np.percentile(values, [0, *_PERCENTILES, 100]).tolist() if len(values) else [None] * 9
+    with np.errstate(all="ignore"):
+        return {
+            "count": len(values),
+            "mean": finite(values[0] + (values - values[0]).mean()) if len(values) else None,
+            "deviation": finite((values - values[0]).std(ddof=1)) if len(values) > 1 else None,
+            "min": levels[0],
+            "max": levels[-1],
+            "percentiles": dict(zip(map(str, _PERCENTILES), levels[1:-1])),
+        }
+
+
+def _drivers(ledger: Ledger, inputs: np.ndarray, values: np.ndarray, unit: Unit) -> dict[str, Any]:
+    """Fit a plane to a result. An input's share is the part of the result's variance that its slope gives."""
+    nothing: dict[str, Any] = {"explained": None, "drivers": []}
+    if len(values) < 2 * inputs.shape[1] + 3:
+        return nothing
+    with np.errstate(all="ignore"):
+        spreads, spread = (inputs - inputs[0]).std(axis=0), (values - values[0]).std()
+    varied = np.flatnonzero((spreads > 0) & np.isfinite(spreads))
+    if not len(varied) or not 1e-13 * np.abs(values).max() < spread < math.inf:
+        return nothing
+    x, y = (inputs[:, varied] - inputs[:, varied].mean(axis=0)) / spreads[varied], (values - values.mean()) / spread
+    slopes = np.linalg.lstsq(x, y, rcond=None)[0]
+    explained, correlations = max(1 - float(np.mean((y - x @ slopes) ** 2)), 0.0), y @ x / len(y)
+    drivers = [
+        {
+            "input": ledger.inputs[column].name,
+            "share": explained * float(slope**2 / (slopes @ slopes)),
+            "correlation": float(correlation),
+            "slope": {
+                "value": float(slope * spread / spreads[column]),
+                "unit": ratio(unit, ledger.inputs[column].unit).name,
+            },
+        }
+        for column, slope, correlation in zip(varied.tolist(), slopes, correlations)
+    ]
+    return {"explained": explained, "drivers": sorted(drivers, key=lambda driver: -driver["share"])}
