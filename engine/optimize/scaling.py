@@ -9,6 +9,7 @@ from perilune.engine.optimize.statement import Leg, Statement, at
 from perilune.models.system import Control, Free, State
 
 _FASTEST_SHRINK = 1e-3  # from one solve to the next, so that a state which is 0 but for rounding is not magnified
+_NEXT_TO_NOTHING = 1e-4
 _LEAST_SHARE = 1e-2  # of the size at which a choice would change the states by their own sizes
 
 
@@ -61,10 +62,10 @@ def _scale_states(
     aimed = [n for n, end in enumerate(ends) if end in statement.targets]
     targets = statement.evaluate([statement.targets[ends[n]] for n in aimed], iterate.values)
     sizes[aimed] = np.maximum(sizes[aimed], np.abs(targets))
-    reach = np.zeros(len(sizes))
-    if leg.states:
-        reach[leg.states] = np.nan_to_num(np.abs(leg.flow.value(points)), posinf=0.0).mean(axis=0)[: len(leg.states)]
-    sizes = _by_group(phase.states, np.where(sizes > 1e-6 * reach, sizes, reach))
+    sizes = _by_group(phase.states, sizes)
+    if leg.states and not iterate.scales.any():
+        sizes[leg.states] = _guessed_sizes(leg, path, points, sizes[leg.states])
+        sizes = _by_group(phase.states, sizes)
     sizes = np.maximum(sizes, _FASTEST_SHRINK * iterate.scales[slots])
     carriers = phase.motion.states if phase.motion and phase.motion.states else {}
     for n, state in enumerate(phase.states):
@@ -75,6 +76,23 @@ def _scale_states(
             sizes[n] = min(sizes[n], 1.0)
     sizes[sizes == 0] = 1.0
     scales[slots] = scales[[layout[end] for end in ends]] = sizes
+
+
+def _guessed_sizes(leg: Leg, path: Path, points: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Size a state that is guessed as next to 0 by how far its rate moves it, or could if the others changed."""
+    count = len(sizes)
+    function, rows, columns = leg.flow.jacobian
+    moved, slopes = (np.nan_to_num(np.abs(f(points)), posinf=0.0).mean(axis=0) for f in (leg.flow.value, function))
+    inputs = np.zeros(leg.flow.inputs)
+    inputs[count : count + len(leg.controls)] = np.abs(path.controls[..., leg.controls]).max(axis=(0, 1))
+    items: list[State | Control] = [*leg.pick(leg.states), *(leg.phase.controls[n] for n in leg.controls)]
+    is_angle = np.array([item.unit.is_angle for item in items] + [False] * (len(inputs) - len(items)))
+    for _ in range(3):  # along a chain of states, each the rate of the one before
+        inputs[:count] = sizes
+        reach = np.bincount(rows, slopes * np.where(is_angle, 1.0, inputs)[columns], leg.flow.outputs)[:count]
+        fallback = np.where(moved[:count] > _NEXT_TO_NOTHING * reach, moved[:count], reach)
+        sizes = np.where(sizes > _NEXT_TO_NOTHING * fallback, sizes, fallback)
+    return sizes
 
 
 def _choice_scales(
