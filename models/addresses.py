@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from perilune.models.errors import InputError, Place, Problem
+from perilune.models.errors import Place, fail
 from perilune.models.mission import Block
 from perilune.models.spelling import excerpt, hint, listing, match
 
@@ -41,12 +41,10 @@ def find(root: Block, address: str, place: Place | None = None) -> Target | None
     for is_exact in (True, False):
         found = [target for chain in chains(root) for target in _targets(chain, parts, is_exact)]
         outermost = [target for target in found if len(target.chain) + (target.component is not None) == len(parts)]
-        found = [t for t in found if t.is_let or t.block.has(t.name)] or found if not outermost else outermost
+        found = outermost or [target for target in found if target.is_let or target.block.has(target.name)] or found
         if len(found) > 1:
             spelled = [".".join([*map(label, target.chain[1:]), target.name]) for target in found[:6]]
-            raise InputError(
-                Problem(f"`{address}` could mean several things", f"Write {listing(spelled, 'or')}.", place)
-            )
+            fail(f"`{address}` could mean several things", f"Write {listing(spelled, 'or')}.", place)
         if found:
             return found[0]
     return None
@@ -62,7 +60,7 @@ def resolve(root: Block, address: str, place: Place | None) -> Target:
         for name in (*(key.name for key in chain[-1].spec.keys), *(let.name for let in chain[-1].lines("let")))
     ]
     cure = hint(address, known[:5000], "An address is a `let`, or a block's name and a key: `main.isp`.")
-    raise InputError(Problem(f"the deck has no address `{excerpt(address)}`", cure, place))
+    fail(f"the deck has no address `{excerpt(address)}`", cure, place)
 
 
 def _targets(chain: tuple[Block, ...], parts: Sequence[str], is_exact: bool) -> Iterator[Target]:

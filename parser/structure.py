@@ -41,8 +41,9 @@ class Builder:
                     if key.name in given and given[key.name].value.op != "broken":
                         self._twice(f"`{key.name}`", key.place, given[key.name].place)
                     given[key.name] = key
-            elif line := self._line(spec, item):
-                if line.kind == "require" or self._is_new(line.kind, line.name, line.place, seen):
+            else:
+                line = self._line(spec, item)
+                if line and (line.kind == "require" or self._is_new(line.kind, line.name, line.place, seen)):
                     statements.append(line)
         return Block(spec, name, place, given, tuple(statements), tuple(blocks))
 

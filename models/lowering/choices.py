@@ -10,7 +10,7 @@ from perilune.models.graph.expr import INFINITY, ZERO, Expr, const, symbol
 from perilune.models.graph.walk import substitute, symbols
 from perilune.models.lowering import probes
 from perilune.models.lowering.keys import Slot, limits_of
-from perilune.models.lowering.lazy import each
+from perilune.models.lowering.lazy import each, hook
 from perilune.models.lowering.starts import component_names
 from perilune.models.lowering.values import Number, Shape, Value, check, common, describe, shaped, spread, stack
 from perilune.models.mission import Node
@@ -76,7 +76,7 @@ def _sides(bounds: Value, shape: Shape, place: Place) -> tuple[Value, Value]:
 def written_value(scope: Scope, node: Node) -> Value | None:
     """Return something of a value's dimension and shape, without making the free values in it."""
     if node.op in ("free", "control"):
-        found = sketch(scope, *node.data, None, None, is_series=node.op == "control")
+        found = sketch(scope, node.data[0], node.data[1], None, None, is_series=node.op == "control")
         blank = Value((Number(ZERO, found.dimension),))
         return spread(blank, found.shape) if any(node.data) else None
     if node.op != "list":
@@ -130,7 +130,7 @@ def free(scope: Scope, slot: Slot, node: Node) -> Value:
     mission = scope.mission
     if slot.key.varies == "never":
         fail(f"`{slot.key.name}` cannot be free", "Give it a number.")
-    found = sketch(scope, *node.data, slot.dimension, slot.shape, is_series=False)
+    found = sketch(scope, node.data[0], node.data[1], slot.dimension, slot.shape, is_series=False)
     unit = found.unit or mission.shown(found.dimension)
     items = []
     for at, address in enumerate(component_names(slot.address, found.size)):
@@ -175,7 +175,7 @@ def control(scope: Scope, slot: Slot, node: Node) -> Value:
     if slot.key.varies != "time":
         cure = "Use `free` for one number that the optimizer chooses." if slot.key.varies != "never" else ""
         fail(f"`{slot.key.name}` cannot be a control", cure or "Give it a number.")
-    found = sketch(scope, *node.data, slot.dimension, slot.shape, is_series=True)
+    found = sketch(scope, node.data[0], node.data[1], slot.dimension, slot.shape, is_series=True)
     unit = scope.mission.shown(found.dimension)
     items = []
     for at, name in enumerate(component_names(slot.label, found.size)):
@@ -184,8 +184,10 @@ def control(scope: Scope, slot: Slot, node: Node) -> Value:
         guess = series(scope, found, at, node.place) or (_harmless(scope, slot, lower, upper),)
         if any(other.name == name for other in scope.controls.values()):
             name = component_names(slot.address, found.size)[at]
-        scope.controls[item] = Control(
-            item, name, guess, unit, node.place, lower, upper, slot.label * bool(found.shape)
-        )
+        made = Control(item, name, guess, unit, node.place, lower, upper, slot.label * bool(found.shape))
+        if item in scope.mission.smooth:
+            item = hook("smooth_controls.add")(scope, made, found.dimension or PURE)
+        else:
+            scope.controls[item] = made
         items.append(item)
     return _chosen(items, found)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from perilune.models.errors import fail, located
 from perilune.models.graph.expr import ZERO, Expr, const
@@ -12,7 +13,7 @@ from perilune.models.graph.walk import symbols
 from perilune.models.lowering import probes
 from perilune.models.lowering.expressions import compare, operands, pairs
 from perilune.models.lowering.starts import component_names
-from perilune.models.lowering.values import Number, Relation
+from perilune.models.lowering.values import Circular, Number, Relation
 from perilune.models.mission import Node, Statement
 from perilune.models.system import Constraint, Origin, Unit
 from perilune.models.units import ANGLE
@@ -24,17 +25,25 @@ _RELATIONS: dict[str, Any] = {"==": "==", "<=": "<=", "<": "<=", ">=": ">=", ">"
 _MIRRORED = {"==": "==", "<=": ">=", ">=": "<="}
 
 
+class Asked(NamedTuple):
+    """A constraint as written, and its form if the orbit turns out to be a circle."""
+
+    constraint: Constraint
+    circular: Circular | None = None
+
+
 def add(scope: Scope) -> None:
     """A phase's own `require path` takes the place of a top-level one that limits the same thing from the same side."""
     mission = scope.mission
     applies = {"path": True, "start": scope.previous is None, "end": scope is mission.scopes[-1]}
-    own = [c for line in scope.block.lines("require") for c in mission.attempt(_lowered, scope, line) or ()]
-    replaced = {_subject(scope, constraint) for constraint in own if constraint.where == "path"}
-    for line in mission.root.lines("require"):
-        for constraint in (applies[line.name] and mission.attempt(_lowered, scope, line)) or ():
-            if constraint.where != "path" or _subject(scope, constraint) not in replaced:
-                scope.constraints.append(constraint)
-    scope.constraints += own
+    shared = [line for line in mission.root.lines("require") if applies[line.name]]
+    general, own = (
+        [asked for line in lines for asked in mission.attempt(_lowered, scope, line) or ()]
+        for lines in (shared, scope.block.lines("require"))
+    )
+    replaced = {_subject(scope, asked.constraint) for asked in own if asked.constraint.where == "path"}
+    kept = [a for a in general if a.constraint.where != "path" or _subject(scope, a.constraint) not in replaced]
+    scope.constraints += _rounded([*kept, *own])
 
 
 def _subject(scope: Scope, constraint: Constraint) -> tuple[Expr, str]:
@@ -43,8 +52,26 @@ def _subject(scope: Scope, constraint: Constraint) -> tuple[Expr, str]:
     return constraint.right, _MIRRORED[constraint.relation]
 
 
-def _lowered(scope: Scope, line: Statement) -> list[Constraint]:
-    node = line.value
+def _rounded(all_asked: list[Asked]) -> Iterator[Constraint]:
+    """An apsis has a kink on a circle. Where two equal apsides, or `ecc == 0`, ask for one, use its smooth form."""
+    apsides = {(c.where, c.left, c.right, form[0]) for c, form in all_asked if form}
+    votes = Counter((where, size) for where, _, _, size in apsides)
+    held = {(c.where, (c.left, c.relation, c.right)) for c, _ in all_asked}
+    for constraint, form in all_asked:
+        where = constraint.where
+        if not form or (votes[where, form[0]] < 2 and (where, form[1]) not in held):
+            yield constraint
+            continue
+        for at, (left, relation, right) in enumerate(form):
+            if (where, form[at]) not in held:
+                held.add((where, form[at]))
+                yield constraint._replace(
+                    left=left, relation=relation, right=right, unit=Unit() if at else constraint.unit
+                )
+
+
+def _lowered(scope: Scope, line: Statement) -> list[Asked]:
+    node, where = line.value, line.name
     if node.op == "broken":
         return []
     found = []
@@ -52,17 +79,18 @@ def _lowered(scope: Scope, line: Statement) -> list[Constraint]:
         for suffix, a, relation, b in _comparisons(scope, node.args[0]):
             dimension = a.dimension if a.dimension and (a.dimension.angle or not b.dimension) else b.dimension
             unit = b.unit or a.unit or scope.mission.shown(dimension)
-            where: Any = line.name
             if where == "path":
                 probes.check_known(scope, symbols([a.expr, b.expr]), node.place)
             scope.origins.append(Origin(node.text, node.place, (a.expr, b.expr)))
-            text = node.text + suffix
-            if forms := relation == "==" and (_regular(scope, a, b) or _regular(scope, b, a)):
-                unit = Unit() if dimension == ANGLE else unit
-                found += [Constraint(text, where, *form, unit, node.place) for form in forms]
+            wraps = relation == "==" and (a.wraps or b.wraps)
+            whole = Constraint(node.text + suffix, where, a.expr, relation, b.expr, unit, node.place, wraps)  # type: ignore[arg-type]
+            form = _better(scope, a, b) or _better(scope, b, a) if relation == "==" else None
+            if form is None or isinstance(form, Circular):
+                found.append(Asked(whole, form))
             else:
-                wraps = relation == "==" and (a.wraps or b.wraps)
-                found.append(Constraint(text, where, a.expr, relation, b.expr, unit, node.place, wraps))
+                is_pure = dimension == ANGLE or (a.equality and b.equality)
+                part = whole._replace(unit=Unit() if is_pure else unit, wraps=False)
+                found += [Asked(part._replace(left=left, relation=how, right=right)) for left, how, right in form]
     return found
 
 
@@ -77,31 +105,34 @@ def _comparisons(scope: Scope, node: Node) -> Iterator[tuple[str, Number, Any, N
     sides = operands(scope, node.args)
     for left, operator, right in zip(sides, node.data, sides[1:]):
         left, right = pairs(left, right, "compare", operator.place, spreads=True)
-        parts = component_names("", len(left.numbers)) if left.shape else [""]
-        for part, a, b in zip(parts, left.numbers, right.numbers):
+        labels = component_names("", len(left.numbers)) if left.shape else [""]
+        for label, a, b in zip(labels, left.numbers, right.numbers):
             compare(scope, a, b, operator.place)
-            is_open = any(item.is_constant and math.isinf(item.data) for item in (a.expr, b.expr))
-            if not is_open or (a.expr - b.expr).is_constant or not _always_holds(a.expr, operator.text, b.expr):
-                yield part and f" ({part.lstrip('.')})", a, _RELATIONS[operator.text], b
+            if not _is_open(a.expr, operator.text, b.expr):
+                yield label and f" ({label.lstrip('.')})", a, _RELATIONS[operator.text], b
 
 
-def _always_holds(a: Expr, relation: str, b: Expr) -> bool:
-    """Tell whether a side that is infinite leaves the other free."""
-    gap = b.data if b.is_constant else -a.data
-    if relation == "==" or (gap > 0) != (relation[0] == "<"):
+def _is_open(a: Expr, relation: str, b: Expr) -> bool:
+    """Tell whether a side is infinite, and so leaves the other free."""
+    gaps = [sign * side.data for sign, side in ((-1, a), (1, b)) if side.is_constant and math.isinf(side.data)]
+    if gaps and (relation == "==" or (gaps[0] > 0) != (relation[0] == "<")):
         fail("no number meets this", "Use `inf` only for a side that is open.")
-    return True
+    return bool(gaps)
 
 
-def _regular(scope: Scope, subject: Number, target: Number) -> list[Relation] | None:
+def _better(scope: Scope, subject: Number, target: Number) -> list[Relation] | None:
     """Return components in place of an equality that has no gradient at its solution, such as `ecc == 0`."""
     mission = scope.mission
-    used = symbols([target.expr])
     if mission.mode != "optimize" or not subject.equality:
         return None
-    if not all(item in mission.parameters and mission.spots[item] not in mission.varied for item in used):
+    nominal = mission.guessed(target.expr)
+    form = subject.equality(const(math.nan if nominal is None else nominal))
+    if isinstance(form, Circular):
+        other = target.equality(ZERO) if target.equality else None
+        is_other_apsis = isinstance(other, Circular) and other[1:] == form[1:] and subject.expr is not target.expr
+        return form[1:] if is_other_apsis else subject.equality(target.expr)
+    used = symbols([target.expr])
+    if not form or not all(item in mission.parameters and mission.spots[item] not in mission.varied for item in used):
         return None
-    forms = subject.equality(const(mission.guessed(target.expr) or ZERO))
-    if forms:
-        mission.folded.update(mission.spots[item] for item in used)
-    return forms
+    mission.folded.update(mission.spots[item] for item in used)
+    return form

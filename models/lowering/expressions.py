@@ -109,10 +109,11 @@ def pairs(a: Value, b: Value, what: str, place: Place, *, spreads: bool = False)
 
 def finite(result: Expr, inputs: Sequence[Expr], place: Place) -> Expr:
     """Refuse arithmetic on plain numbers that has no result."""
-    if result.is_constant and not math.isfinite(result.data):
-        if math.isnan(result.data) or all(math.isfinite(x.data) for x in inputs if x.is_constant):
-            cure = "Look for a division by 0, an overflow, or an argument outside a function's domain."
-            fail(f"this gives {'no number' if math.isnan(result.data) else 'an infinite number'}", cure, place)
+    if not result.is_constant or math.isfinite(result.data):
+        return result
+    if math.isnan(result.data) or all(math.isfinite(x.data) for x in inputs if x.is_constant):
+        cure = "Look for a division by 0, an overflow, or an argument outside a function's domain."
+        fail(f"this gives {'no number' if math.isnan(result.data) else 'an infinite number'}", cure, place)
     return result
 
 

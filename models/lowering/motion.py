@@ -72,7 +72,7 @@ def states(scope: Scope) -> Vector:
     position = add_state(
         "position", LENGTH, labels=labels[:3], rate=lambda: velocity, first=lambda: Vector(arrival(scope).items[:3])
     )
-    velocity = add_state(
+    velocity: Vector = add_state(
         "velocity",
         SPEED,
         labels=labels[3:],

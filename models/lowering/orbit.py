@@ -13,7 +13,7 @@ from perilune.models.graph.vector import NULL, Vector, cross, dot, norm, transfo
 from perilune.models.lowering import sky
 from perilune.models.lowering.lazy import per_phase
 from perilune.models.lowering.motion import kinematics
-from perilune.models.lowering.values import Relation
+from perilune.models.lowering.values import Circular, Relation
 from perilune.models.lowering.views import View
 
 if TYPE_CHECKING:
@@ -78,3 +78,8 @@ def regular_form(view: View, name: str, target: Expr) -> list[Relation] | None:
         x, y, z = unit(momentum)
         return [(x, "==", ZERO), (y, "==", ZERO), (z, ">=" if target is ZERO else "<=", ZERO)]
     return None
+
+
+def circular_form(view: View, name: str, target: Expr) -> Circular:
+    radius = sky.sky(view.site.scope).bodies[view.site.body(name)].radius
+    return Circular([(element(view, "sma") - radius, "==", target), *(regular_form(view, "ecc", ZERO) or ())])

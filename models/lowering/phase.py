@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial, reduce
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from perilune.models.errors import fail, located
 from perilune.models.graph.expr import ONE, Expr, either
@@ -75,19 +75,25 @@ def settle(scope: Scope) -> bool:
     return had_work or len(scope.settled) > count
 
 
-def _located(scope: Scope, work: partial | object) -> object:
+def _located(scope: Scope, work: Callable[[], object]) -> object:
     with located(scope.block.place):
-        return work()  # type: ignore[operator]
+        return work()
 
 
 def _states(scope: Scope, group: StateGroup) -> list[State]:
-    works = (partial(starts.initial, scope, group), partial(starts.rates, scope, group), group.details)
+    works: tuple[Callable[[], Any], ...] = (
+        partial(starts.initial, scope, group),
+        partial(starts.rates, scope, group),
+        group.details,
+    )
     initials, rates, details = each(lambda work: work(), works)
     units = map(scope.mission.shown, group.dimensions)
     name = group.name.removeprefix(OWN) if len(group.symbols) > 1 else ""
     return [
-        State(*head, group.place, *detail, name, group.is_unit_length)
-        for *head, detail in zip(group.symbols, group.labels, initials, rates, units, details)
+        State(item, label, start, rate, unit, group.place, lower, upper, guess, name, group.is_unit_length)
+        for item, label, start, rate, unit, (lower, upper, guess) in zip(
+            group.symbols, group.labels, initials, rates, units, details
+        )
     ]
 
 
@@ -151,7 +157,9 @@ def record(scope: Scope) -> Phase:
         states=tuple(state for members in states.values() for state in members),
         controls=tuple(scope.controls.values()),
         until=ends[0]._replace(name=" or ".join(end.name for end in ends), value=condition) if ends else None,
-        samplers=tuple(scope.settled[work] for work in scope.samplers),
+        samplers=tuple(
+            scope.settled[work] for work in sorted(scope.samplers, key=lambda s: scope.sampler_ranks.get(s, 0))
+        ),
         probes=tuple(scope.probes.values()),
         constraints=tuple(scope.constraints),
         guards=tuple(dict.fromkeys(guard for guard in guards if guard.condition.data != 0)),

@@ -72,7 +72,9 @@ def taken(scope: Scope, kind: Kind, value: Value, text: str) -> Value:
 
         def equality(target: Expr) -> list[Relation] | None:
             relations = form(target) if form else None
-            return relations and [(probe(scope, kind, a), how, probe(scope, kind, b)) for a, how, b in relations]
+            return relations and type(relations)(
+                (probe(scope, kind, a), how, probe(scope, kind, b)) for a, how, b in relations
+            )
 
         return number._replace(expr=item, equality=equality if form else None)
 

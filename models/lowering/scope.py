@@ -40,15 +40,17 @@ Graph = Expr | Vector
 
 
 class MissionScope:
-    """`constants` are the numbers that an earlier pass found to be needed before the run, and so no parameters."""
+    """One pass over a mission. A pass that finds `folded` numbers or `differentiated` controls needs another."""
 
-    def __init__(self, mission: Mission, sources: Sources, resolver: Any, constants: frozenset[keys.Spot]) -> None:
+    def __init__(self, mission: Mission, sources: Sources, resolver: Any, earlier: MissionScope | None) -> None:
         self.root, self.mode, self.sources, self.resolver = mission.root, mission.mode, sources, resolver
         self.block = self.root.children("mission")[0]
         self.memory = Memory()
         self.problems: dict[Problem, None] = dict.fromkeys(mission.problems)
         self.warnings: dict[str, None] = {}
-        self.constants = constants
+        self.constants: set[keys.Spot] = earlier.constants | earlier.folded if earlier else set()  # no parameters
+        self.smooth: set[Expr] = earlier.smooth | earlier.differentiated if earlier else set()  # states, not controls
+        self.differentiated: set[Expr] = set()
         self.varied: dict[keys.Spot, str] = {}  # the addresses that runs vary
         self.parameters: dict[Expr, Parameter] = {}
         self.spots: dict[Expr, keys.Spot] = {}  # of the parameters
@@ -134,6 +136,7 @@ class Scope:
         self.accelerations: list[Callable[[], Vector]] = []  # EME2000 components
         self.torques: list[Callable[[], Vector]] = []  # body components
         self.samplers: list[Callable[[], Sampler]] = []
+        self.sampler_ranks: dict[Callable[[], Sampler], int] = {}  # lower ones run first; the deck's own have 0
         self.cutoffs: list[Callable[[], Output]] = []  # conditions that end the phase, as `until` does
         self.guards: list[Guard] = []
         self.constraints: list[Constraint] = []

@@ -170,7 +170,9 @@ def time_derivative(scope: Scope, exprs: list[Expr]) -> list[Expr]:
         if group := scope.group_of.get(item):
             seeds[item] = rates(scope, group)[group.symbols.index(item)]
         elif item in scope.controls:
-            name = scope.controls[item].name
-            cure = f"Make `{name}` a `state` whose `rate` is a control."
-            fail(f"this rate depends on that of the control `{name}`, which may jump", cure)
+            if item.data.endswith(":rate"):
+                name = scope.controls[item].name.removesuffix(".rate")
+                fail(f"this is the second rate of the control `{name}`", f"Make `{name}` and its rate states.")
+            scope.mission.differentiated.add(item)  # the next pass makes it a state
+            seeds[item] = item
     return derivative(exprs, seeds)

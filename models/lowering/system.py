@@ -35,13 +35,12 @@ def lower(mission: Mission, sources: Sources, varied: Iterable[str] = (), resolv
     depth, varied = sys.getrecursionlimit(), tuple(varied)
     sys.setrecursionlimit(max(depth, _FRAMES))
     try:
-        constants: frozenset[keys.Spot] = frozenset()
+        scope = None
         while True:
-            scope = MissionScope(mission, sources, resolver, constants)
+            scope = MissionScope(mission, sources, resolver, scope)
             system = _system(scope, mission.name, varied)
-            if not scope.folded:
+            if not scope.folded and not scope.differentiated:
                 return system
-            constants |= scope.folded
     finally:
         sys.setrecursionlimit(depth)
 
@@ -79,7 +78,7 @@ def _system(mission: MissionScope, name: str, varied: Iterable[str]) -> System:
     numbers = {
         key: attempt(first.number, block, key)
         for key in ("tolerance", "output_step", "seed")
-        if key in block.given | dict(block.defaults)
+        if key in block.given or key in block.defaults
     }
     options, epoch = attempt(solving.solver_options, mission), attempt(block.epoch, "epoch")
     keys.visit_the_rest(scopes)
@@ -98,7 +97,7 @@ def _system(mission: MissionScope, name: str, varied: Iterable[str]) -> System:
         name,
         mission.mode,
         tuple(phases),
-        parameters=tuple(mission.parameters.values()),
+        parameters=tuple(sorted(mission.parameters.values(), key=lambda parameter: parameter.address)),
         frees=tuple(free for item, free in mission.frees.items() if item in needed and item not in for_guesses),
         objective=objective,
         maximize=block.has("maximize"),

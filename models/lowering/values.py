@@ -15,6 +15,13 @@ Relation: TypeAlias = tuple[Expr, Literal["==", "<=", ">="], Expr]
 Shape: TypeAlias = tuple[int, ...]
 
 
+class Circular(list[Relation]):
+    """The form of an equality on an apsis that holds only if the orbit is also asked to be a circle.
+
+    The first relation gives the size, and the others say that the orbit is round.
+    """
+
+
 class Number(NamedTuple):
     """A scalar in SI. A bare 0 has no dimension, and fits any."""
 
