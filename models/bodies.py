@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Literal, NamedTuple
 
 from perilune.models.graph.expr import Scalar
+from perilune.models.graph.vector import Vector
 
 
 class CircularOrbit(NamedTuple):
@@ -13,6 +14,14 @@ class CircularOrbit(NamedTuple):
     about: tuple[str, ...]  # one body, or several for their barycentre
     radius: Scalar
     angle: Scalar = 0.0
+
+
+class IntegratedOrbit(NamedTuple):
+    """Motion about one body that is carried by states of the flight. These are their symbols, on EME2000 axes."""
+
+    about: tuple[str]
+    position: Vector
+    velocity: Vector
 
 
 class Body(NamedTuple):
@@ -27,7 +36,7 @@ class Body(NamedTuple):
     rotation_rate: Scalar | None = None  # None: the IAU's, or 0 where there is none
     orientation: Literal["iau", "mean"] = "iau"
     naif: int | None = None
-    orbit: CircularOrbit | None = None
+    orbit: CircularOrbit | IntegratedOrbit | None = None
 
 
 SUN, EARTH, MOON = 10, 399, 301

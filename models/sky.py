@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property
+from types import MappingProxyType
 from typing import TYPE_CHECKING
 
-from perilune.models.bodies import EARTH, MOON, SUN, Body, CircularOrbit
+from perilune.models.bodies import EARTH, MOON, SUN, Body, CircularOrbit, IntegratedOrbit
 from perilune.models.errors import InputError, Problem
 from perilune.models.frames import Frame, angular_velocity, rotation_z, synodic_axes
 from perilune.models.graph.calculus import derivative
 from perilune.models.graph.expr import ZERO, Expr, Scalar, const, cos, either, positive, sin, sqrt
-from perilune.models.graph.vector import IDENTITY, NULL, Z_AXIS, Matrix, Vector
+from perilune.models.graph.vector import IDENTITY, NULL, Z_AXIS, Matrix, Vector, transform, transpose
 from perilune.models.graph.walk import substitute
 from perilune.models.gravity import oblateness, point_mass
 from perilune.models.orientation import Orientation, orientation
@@ -21,11 +23,13 @@ if TYPE_CHECKING:
     from pathlib import Path
 
     from perilune.models.epochs import Epoch
+    from perilune.models.graph.primitive import Primitive
     from perilune.models.sources import Sources, Track
 
 
 class Sky:
-    """Bodies go by their keys in `bodies`. Vectors are EME2000 and SI, and depend on `system.TIME`.
+    """Bodies go by their keys in `bodies`. Vectors are EME2000 and SI, and depend on `system.TIME`, and on
+    the states of integrated bodies.
 
     No file is opened until a position is asked for that only an ephemeris can give.
     """
@@ -34,7 +38,9 @@ class Sky:
         self, bodies: Mapping[str, Body], epoch: Epoch | None, sources: Sources, ephemeris: Path | None = None
     ) -> None:
         self.bodies, self.epoch = bodies, epoch
-        self.rates: dict[Expr, Scalar] = {TIME: 1.0}  # of the symbols that positions depend on
+        orbits = {name: body.orbit for name, body in bodies.items() if isinstance(body.orbit, IntegratedOrbit)}
+        self._integrated = orbits
+        self._mutual = list(dict.fromkeys([*orbits, *(orbit.about[0] for orbit in orbits.values())]))
         self._sources, self._file = sources, ephemeris
         self._tracks: dict[tuple[str, str], Track] = {}
         self._orientations: dict[str, Orientation] = {}
@@ -70,8 +76,16 @@ class Sky:
             for (start, end), t in spans.items()
         )
 
+    @cached_property
+    def _rates(self) -> dict[Expr, Scalar]:
+        """Return the rates of the symbols that bodies' positions and velocities depend on."""
+        rates: dict[Expr, Scalar] = {TIME: 1.0}
+        for name, orbit in self._integrated.items():
+            rates.update(zip([*orbit.position, *orbit.velocity], [*orbit.velocity, *self.acceleration(name)]))
+        return rates
+
     def _rate(self, vector: Vector) -> Vector:
-        return Vector(derivative(vector.items, self.rates))
+        return Vector(derivative(vector.items, self._rates))
 
     def _mu(self, names: Sequence[str]) -> Expr:
         return sum((self.bodies[name].mu for name in names), ZERO)
@@ -88,8 +102,11 @@ class Sky:
                 focus = self.barycenter(orbit.about, orbit.about[0])
             finally:
                 del self._paths[name]
-            angle, _ = self._circling(name, orbit)
-            self._paths[name] = anchor, (*legs, focus, Vector((cos(angle), sin(angle), 0)) * orbit.radius)
+            if isinstance(orbit, IntegratedOrbit):
+                self._paths[name] = anchor, (*legs, orbit.position)
+            else:
+                angle, _ = self._circling(name, orbit)
+                self._paths[name] = anchor, (*legs, focus, Vector((cos(angle), sin(angle), 0)) * orbit.radius)
         path = self._paths[name]
         if path is None:
             circle = ", ".join(f"`{other}`" for other, known in self._paths.items() if known is None)
@@ -160,34 +177,55 @@ class Sky:
         first, second = rotating
         for name, other, half_turn in ((second, first, 0.0), (first, second, math.pi)):
             orbit = self.bodies[name].orbit
-            if orbit and orbit.about == (other,):
+            if isinstance(orbit, CircularOrbit) and orbit.about == (other,):
                 angle, rate = self._circling(name, orbit)
                 return Frame(place, self._rate(place), rotation_z(angle + half_turn), Z_AXIS * rate)
         axes = synodic_axes(self.position(second, first), self.velocity(second, first))
-        return Frame(place, self._rate(place), axes, angular_velocity(axes, self.rates))
+        return Frame(place, self._rate(place), axes, angular_velocity(axes, self._rates))
 
     # How they pull
 
-    def gravity(self, position: Vector, center: str, pulling: Sequence[str], oblate: Sequence[str] = ()) -> Vector:
-        """Return the acceleration about `center`: each body's pull, less its pull on the centre."""
+    def gravity(
+        self,
+        position: Vector,
+        center: str,
+        pulling: Sequence[str],
+        oblate: Sequence[str] = (),
+        fields: Mapping[str, Primitive] = MappingProxyType({}),
+    ) -> Vector:
+        """Return the acceleration about `center`: each body's pull, less its pull on the centre.
+
+        `pulling` lists point masses, `oblate` the bodies whose J2 acts, and `fields` their harmonics. Integrated
+        bodies pull the centre whether or not they pull the vehicle.
+        """
         total = NULL
         for name in pulling:
             total += point_mass(position - self.position(name, center), self.bodies[name].mu)
+        for name in dict.fromkeys([*pulling, *(self._mutual if center in self._mutual else ())]):
             if name != center:
                 total -= point_mass(self._center_from(name, center), self.bodies[name].mu)
-        for name in oblate:
-            total += self._figure(name, position - self.position(name, center))
+        for name in (*oblate, *fields):
+            total += self._figure(name, position - self.position(name, center), fields.get(name))
             if name != center and self._feels_figure(center, name):
-                total -= self._figure(name, -self.position(name, center))
+                total -= self._figure(name, -self.position(name, center), fields.get(name))
         return total
 
-    def _figure(self, name: str, offset: Vector) -> Vector:
+    def acceleration(self, name: str) -> Vector:
+        """Return the acceleration of an integrated body about the one that it orbits."""
+        orbit = self._integrated[name]
+        others = [other for other in self._mutual if other != name]
+        return self.gravity(orbit.position, orbit.about[0], others)
+
+    def _figure(self, name: str, offset: Vector, field: Primitive | None) -> Vector:
         body = self.bodies[name]
+        if field:
+            axes = self.fixed_axes(name)
+            return transform(transpose(axes), Vector(field(*transform(axes, offset))))
         radius = body.radius if body.j2_radius is None else body.j2_radius
         return oblateness(offset, self.pole(name), body.mu, body.j2, radius)
 
     def _feels_figure(self, center: str, name: str) -> bool:
-        """Tell whether a body's shape moves the centre: not on circles, and too little for the Sun or by the Moon."""
+        """Tell whether a body's shape moves the centre: only in the ephemeris, and not the Sun or by the Moon."""
         ours, theirs = self.bodies[center], self.bodies[name]
         return not (ours.orbit or theirs.orbit or ours.naif == SUN or theirs.naif == MOON)
 
@@ -198,8 +236,9 @@ class Sky:
         The restricted problems then come out the same about every centre.
         """
         link = center
-        while orbit := self.bodies[link].orbit:
+        while isinstance(orbit := self.bodies[link].orbit, CircularOrbit):
             if name in orbit.about:
                 return self._path(link)[1][-1]
             link = orbit.about[0]
-        return -self._path(name)[1][-1] if self.bodies[name].orbit else -self.position(name, center)
+        is_circling = isinstance(self.bodies[name].orbit, CircularOrbit)
+        return -(self._path(name)[1][-1] if is_circling else self.position(name, center))

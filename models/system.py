@@ -226,6 +226,17 @@ class Continuation(NamedTuple):
     steps: int | None = None  # how many to try at first
 
 
+class Horizon(NamedTuple):
+    """A phase's controls are optimized for `length` ahead, flown for `every`, and optimized again from there."""
+
+    length: Expr
+    every: Expr
+    cost: Expr  # its integral over the horizon is minimized,
+    final_cost: Expr  # together with this at the horizon's end
+    constraints: tuple[Constraint, ...]
+    place: Place
+
+
 class Dispersion(NamedTuple):
     address: str  # of a parameter
     law: Literal["normal", "uniform"]
@@ -261,6 +272,7 @@ class Phase:
     method: Method = field(default_factory=Method)
     motion: Motion | None = None
     guess: Flyby | EndGuess | None = None
+    horizon: Horizon | None = None
     pace: Expr = ONE  # a rate that a first mesh follows: the angular rate of an orbit, in rad/s
 
     @cached_property

@@ -38,7 +38,7 @@ def add(scope: Scope) -> None:
     applies = {"path": True, "start": scope.previous is None, "end": scope is mission.scopes[-1]}
     shared = [line for line in mission.root.lines("require") if applies[line.name]]
     general, own = (
-        [asked for line in lines for asked in mission.attempt(_lowered, scope, line) or ()]
+        [asked for line in lines for asked in mission.attempt(lowered, scope, line) or ()]
         for lines in (shared, scope.block.lines("require"))
     )
     replaced = {_subject(scope, asked.constraint) for asked in own if asked.constraint.where == "path"}
@@ -70,7 +70,7 @@ def _rounded(all_asked: list[Asked]) -> Iterator[Constraint]:
                 )
 
 
-def _lowered(scope: Scope, line: Statement) -> list[Asked]:
+def lowered(scope: Scope, line: Statement) -> list[Asked]:
     node, where = line.value, line.name
     if node.op == "broken":
         return []

@@ -130,6 +130,8 @@ def outline(scope: Scope) -> dict:
     }
     if has_motion(scope) and hook("motion.is_moving")(scope):
         parts |= {"motion": hook("motion.record"), "pace": hook("motion.pace"), "columns": hook("motion.columns")}
+    if scope.block.child("horizon"):
+        parts["horizon"] = hook("horizon.record")
     with located(scope.block.place):
         return dict(zip(parts, each(lambda work: work(scope), parts.values())))
 

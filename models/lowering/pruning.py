@@ -23,6 +23,8 @@ def _equations(phase: Phase) -> Iterator[Expr]:
         yield from (sampler.period, *(value for _, value in sampler.updates), *(i.value for i in sampler.inputs))
     for constraint in phase.constraints:
         yield from (constraint.left, constraint.right)
+    if phase.horizon:
+        yield from (*phase.horizon[:4], *(side for c in phase.horizon.constraints for side in (c.left, c.right)))
     yield from (guard.condition for guard in phase.guards)
     yield from (output.value for output in (*phase.intervals, *([phase.until] if phase.until else [])))
 

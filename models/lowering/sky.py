@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from perilune.models.bodies import BUILT_IN, Body, CircularOrbit
+from perilune.models.bodies import BUILT_IN, Body, CircularOrbit, IntegratedOrbit
 from perilune.models.errors import Place, fail, located
 from perilune.models.graph.expr import ZERO, const
 from perilune.models.graph.vector import Vector
-from perilune.models.lowering.lazy import each, per_phase
+from perilune.models.lowering import starts
+from perilune.models.lowering.lazy import each, hook, per_phase
 from perilune.models.lowering.values import Value, make
 from perilune.models.mission import Block
 from perilune.models.sky import Sky
@@ -22,13 +24,14 @@ _NUMBERS = ("mu", "radius", "j2", "j2_radius", "flattening", "rotation_rate")
 _CONSTANTS = {"mu": ("mu", "m^3/s^2"), "equatorial_radius": ("radius", "m"), "j2": ("j2", "")}
 
 
-def _key(block: Block) -> str:
+def key_of(block: Block) -> str:
+    """Return the name that the sky knows a `body` block by."""
     return block.name.lower() if block.name.lower() in BUILT_IN else block.name
 
 
 def body_name(scope: Scope, written: str, place: Place | None) -> str:
     """Return the name that the sky knows a body by."""
-    known = [*BUILT_IN, *map(_key, scope.mission.root.children("body"))]
+    known = [*BUILT_IN, *map(key_of, scope.mission.root.children("body"))]
     name = match(written, known)
     if name is None:
         fail(f"there is no body `{written}`", hint(written, known, "Add it with a `body` block."), place)
@@ -43,28 +46,64 @@ def body_names(scope: Scope, block: Block, key: str) -> tuple[str, ...]:
 
 
 def _body(scope: Scope, block: Block) -> Body:
-    name = _key(block)
-    given = [key for key in _NUMBERS if block.has(key) or (name not in BUILT_IN and key in ("mu", "radius"))]
+    name, has_field = key_of(block), bool(block.child("field"))
+    needed = ("mu", "radius") if name not in BUILT_IN and not has_field else ()
+    given = [key for key in _NUMBERS if block.has(key) or key in needed]
     changes: dict[str, Any] = dict(zip(given, each(lambda key: scope.scalar(block, key), given)))
     if block.has("j2") and not block.has("j2_radius"):
         changes["j2_radius"] = None
+    if has_field:
+        changes = hook("fields.constants")(scope, block, changes)
     if block.has("naif_id"):
         changes["naif"] = int(scope.number(block, "naif_id"))
     if orbit := block.child("orbit"):
-        about = body_names(scope, orbit, "about")
-        if not about:
-            fail("`about` names no body", "Name the body that it circles.", orbit.place_of("about"))
-        changes["orbit"] = CircularOrbit(about, scope.scalar(orbit, "radius"), scope.scalar(orbit, "angle"))
+        changes["orbit"] = _orbit(scope, block, orbit)
     return BUILT_IN.get(name, Body(name, 0, 0))._replace(orientation=block.word("orientation"), **changes)  # type: ignore[arg-type]
+
+
+def _orbit(scope: Scope, body: Block, block: Block) -> CircularOrbit | IntegratedOrbit:
+    about = body_names(scope, block, "about")
+    if not about or (len(about) > 1 and block.variant == "integrated"):
+        fail(f"`about` names {len(about)} bodies", "Name the body that it orbits.", block.place_of("about"))
+    if block.variant == "integrated":
+        return IntegratedOrbit((about[0],), *_orbit_states(scope, body))
+    return CircularOrbit(about, scope.scalar(block, "radius"), scope.scalar(block, "angle"))
+
+
+def add_integrated(scope: Scope, block: Block) -> None:
+    _orbit_states(scope, next(body for body in scope.mission.root.children("body") if block in body.blocks))
+    initial = scope.block.child("initial")
+    if initial and initial.has("time"):
+        fail(
+            "integrated bodies start at time 0, and cannot skip to another", "Remove `time`.", initial.place_of("time")
+        )
+
+
+@per_phase
+def _orbit_states(scope: Scope, body: Block) -> tuple[Vector, Vector]:
+    name, block = key_of(body), body.children("orbit")[0]
+
+    def first(key: str) -> Vector:
+        if starts.begins(scope) is not ZERO:
+            cause = f"`{name}` is integrated from time 0, and `{scope.name}` does not go on from such a flight"
+            fail(cause, "Start the phase at time 0, or from an earlier phase of this deck.", block.place)
+        return scope.vector(block, key)
+
+    add = partial(scope.add_state, size=3, place=block.place)
+    position = add(f"{name}.orbit.position", "m", rate=lambda: velocity, first=partial(first, "position"))
+    velocity = add(
+        f"{name}.orbit.velocity", "m/s", rate=lambda: sky(scope).acceleration(name), first=partial(first, "velocity")
+    )
+    return position, velocity
 
 
 @per_phase
 def _bodies(scope: Scope) -> dict[str, Body]:
     blocks: dict[str, Block] = {}
     for block in scope.mission.root.children("body"):
-        if blocks.setdefault(_key(block), block) is not block:
-            cure = f"Remove one. The first is at {blocks[_key(block)].place}."
-            fail(f"the body `{_key(block)}` is given twice", cure, block.place)
+        if blocks.setdefault(key_of(block), block) is not block:
+            cure = f"Remove one. The first is at {blocks[key_of(block)].place}."
+            fail(f"the body `{key_of(block)}` is given twice", cure, block.place)
     return BUILT_IN | dict(zip(blocks, each(lambda block: _body(scope, block), blocks.values())))
 
 
@@ -104,17 +143,21 @@ def gravity(scope: Scope, position: Vector, *, is_perturbation: bool = False) ->
         cure = "List the centre under `gravity`, or use `coordinates = cartesian`."
         fail("orbital elements need the centre's gravity", cure, scope.block.place_of("coordinates"))
     oblate = body_names(scope, block, "j2")
+    for key in ("j2", "harmonics"):
+        for name in set(body_names(scope, block, key)).difference(pulling(scope)):
+            fail(
+                f"`{name}` is listed under `{key}` but not under `gravity`", "List it under both.", block.place_of(key)
+            )
+    fields = hook("fields.acting")(scope, block) if block.has("harmonics") else {}
     for name in oblate:
-        if name not in pulling(scope):
-            fail(f"`{name}` is listed under `j2` but not under `gravity`", "List it under both.", block.place_of("j2"))
         if const(sky(scope).bodies[name].j2) is ZERO and not _gives_j2(scope, name):
             fail(f"`{name}` has no `j2`", f"Give it one: `body {name} {{ j2 = ... }}`.", block.place_of("j2"))
     with located(block.place_of("gravity" if block.has("gravity") else "j2")):
-        return sky(scope).gravity(position, center(scope), bodies, oblate)
+        return sky(scope).gravity(position, center(scope), bodies, oblate, fields)
 
 
 def _gives_j2(scope: Scope, name: str) -> bool:
-    return any(_key(block) == name and block.has("j2") for block in scope.mission.root.children("body"))
+    return any(key_of(block) == name and block.has("j2") for block in scope.mission.root.children("body"))
 
 
 def constant(scope: Scope, written: str, name: str) -> Value | None:
@@ -123,8 +166,10 @@ def constant(scope: Scope, written: str, name: str) -> Value | None:
         return None
     field, unit = _CONSTANTS[name]
     key = body_name(scope, written, None)
-    block = next((block for block in scope.mission.root.children("body") if _key(block) == key), None)
-    if block and block.has(field):  # without the whole sky, so that one body's constants may use another's
+    block = next((block for block in scope.mission.root.children("body") if key_of(block) == key), None)
+    if (
+        block and block.has(field) and not (field == "mu" and block.child("field"))
+    ):  # without the whole sky, so that one body's constants may use another's
         return scope.mission.scopes[0].value(block, field)
     body = BUILT_IN[key] if key in BUILT_IN and not (block and block.blocks) else sky(scope).bodies[key]
     return make(const(getattr(body, field)), parse_unit(unit).dimension)

@@ -23,6 +23,7 @@ class Site(NamedTuple):
     scope: Scope
     frame: Frame
     bodies: tuple[str, ...]
+    rotating: tuple[str, str] | None = None  # the two that it turns with
 
     @property
     def mu(self) -> Expr:
@@ -82,7 +83,7 @@ def declared_bodies(scope: Scope, block: Block) -> tuple[tuple[str, ...], tuple[
 def _declared(scope: Scope, block: Block) -> Site:
     origin, rotating = declared_bodies(scope, block)
     turning = (rotating[0], rotating[1]) if rotating else None
-    return Site(scope, sky.sky(scope).frame(origin, sky.center(scope), turning), origin)
+    return Site(scope, sky.sky(scope).frame(origin, sky.center(scope), turning), origin, turning)
 
 
 @per_phase

@@ -11,7 +11,10 @@ SUBJECTS = (
     "motion",
     "vehicle",
     "steering",
+    "visibility",
+    "feedback",
     "solving",
+    "references",
 )
 
 ENTRIES = {subject: import_module(f"{__package__}.{subject}").ENTRIES for subject in SUBJECTS}

@@ -1,0 +1,211 @@
+"""Feedback laws, and the thruster that obeys them. Vectors are in the centre's frame."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import TYPE_CHECKING, NamedTuple
+
+from perilune.models import feedback as laws
+from perilune.models.elements import to_elements
+from perilune.models.errors import fail, located
+from perilune.models.frames import lvlh_axes
+from perilune.models.graph.expr import ZERO, Expr, both, exp, less, reciprocal0, select
+from perilune.models.graph.vector import Vector, norm, transform, transpose
+from perilune.models.lowering import craft, motion, propulsion, sky
+from perilune.models.lowering.lazy import each, per_phase
+from perilune.models.lowering.values import describe
+from perilune.models.mission import Block
+from perilune.models.system import Output, Sampler
+from perilune.models.units import FORCE, G0
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+
+class _Loop(NamedTuple):
+    """A law's demand, and the rates of its own states, or their next values if it is sampled."""
+
+    demand: Vector
+    changes: dict[Expr, Expr]
+
+
+def add(scope: Scope, block: Block) -> None:
+    craft.vehicle(scope)
+    if block.has("tanks") and not block.has("isp"):
+        fail("a `feedback` with `tanks` needs an `isp`", "Add it, or remove `tanks`.", block.place_of("tanks"))
+    scope.forces.append(lambda: transform(transpose(motion.center_axes(scope)), _force(scope)))
+    scope.later(lambda: scope.columns.append(Output("feedback.thrust", thrust(scope), scope.mission.shown(FORCE))))
+    if block.has("every"):
+        scope.samplers.append(partial(_sampler, scope))
+
+
+def _block(scope: Scope) -> Block:
+    block = scope.in_force("feedback")
+    if block is None:
+        fail(f"`{scope.name}` has no `feedback`", "Add one, or take this from a phase that has.")
+    return block
+
+
+def _state(scope: Scope, name: str, unit: str, size: int) -> Vector:
+    """Add a state of the law, which starts at 0 unless the same block steered the phase before."""
+    block = _block(scope)
+
+    def rate() -> Vector:
+        return Vector(_loop(scope).changes[item] for item in items)
+
+    items = scope.add_state(
+        f"feedback.{name}",
+        unit,
+        size,
+        rate=None if block.has("every") else rate,
+        carried=bool(scope.previous and scope.previous.in_force("feedback") is block),
+        place=block.place,
+        is_shown=False,
+    )
+    return items
+
+
+def _limited(scope: Scope, demand: Vector) -> Vector:
+    block = _block(scope)
+    return (
+        laws.limited(demand, scope.scalar(block, "max_thrust") / craft.mass(scope))
+        if block.has("max_thrust")
+        else demand
+    )
+
+
+def _integrating(scope: Scope, total: Vector, rates: Vector) -> dict[Expr, Expr]:
+    block = _block(scope)
+    return dict(zip(total, total + rates * scope.scalar(block, "every") if block.has("every") else rates))
+
+
+def _errors(scope: Scope) -> tuple[Vector, Vector]:
+    block = _block(scope)
+    position, velocity = motion.about_center(scope)
+    wanted = scope.vector(block, "position")
+    pace = scope.vector(block, "velocity") if block.has("velocity") else Vector(scope.rate(wanted))
+    return position - wanted, velocity - pace
+
+
+def _pid(scope: Scope, block: Block) -> _Loop:
+    error, drift = _errors(scope)
+    kp, kd = each(lambda key: scope.scalar(block, key), ("kp", "kd"))
+    changes: dict[Expr, Expr] = {}
+    if block.has("filter"):
+        lagged, rate = _state(scope, "drift", "m/s", 3), scope.scalar(block, "filter")
+        if block.has("every"):
+            drift = lagged + (drift - lagged) * (1 - exp(-rate * scope.scalar(block, "every")))
+            changes.update(zip(lagged, drift))
+        else:
+            changes.update(zip(lagged, (drift - lagged) * rate))
+            drift = lagged
+    demand = -(error * kp + drift * kd)
+    if block.has("ki"):
+        total = _state(scope, "integral", "m*s", 3)
+        demand -= total * scope.scalar(block, "ki")
+        # What the limit cuts off is fed back, so that the integral does not wind up.
+        changes |= _integrating(scope, total, error + (demand - _limited(scope, demand)) / kp)
+    return _Loop(demand, changes)
+
+
+def _lyapunov(scope: Scope, block: Block) -> _Loop:
+    axes, bodies = motion.center_axes(scope), sky.body_names(scope, block, "gravity")
+
+    def pull(position: Vector) -> Vector:
+        if block.has("gravity"):
+            return sky.sky(scope).gravity(position, sky.center(scope), bodies)
+        return sky.gravity(scope, position)
+
+    there = transform(transpose(axes), scope.vector(block, "position"))
+    return _Loop(_pid(scope, block).demand - transform(axes, pull(motion.kinematics(scope)[0]) - pull(there)), {})
+
+
+def _elements(scope: Scope, block: Block) -> _Loop:
+    held = [name for name in block.given if name in laws.HELD_ELEMENTS]
+    if not held:
+        fail("this `feedback` holds no element", f"Give a target for any of {', '.join(laws.HELD_ELEMENTS)}.")
+    times = scope.value(block, "time_constant")
+    if times.shape not in ((), (len(held),)):
+        cause = f"`time_constant` is {describe(times.shape)}, for {len(held)} targets"
+        fail(cause, "Give one, or one for each target.", block.place_of("time_constant"))
+    orbit = (*motion.about_center(scope), motion.center_mu(scope))
+    rates, totals = {}, []
+    for name, time in zip(held, times.items if times.shape else times.items * len(held)):
+        target = scope.scalar(block, name)
+        excess = error = laws.element_error(name, to_elements(*orbit), target)
+        if block.has("integral_time"):
+            total = _state(scope, f"{name}_integral", "m*s" if name == "sma" else "s", 1)
+            totals.append((total, error))
+            excess += total[0] / scope.scalar(block, "integral_time")
+        rates[name] = scope.rate([target])[0] - excess / time
+    demand = laws.element_steering(*orbit, rates)
+    # An integral grows only by the share of the demand that the limit lets through.
+    share = 1 - norm(demand - _limited(scope, demand)) * reciprocal0(norm(demand))
+    changes = [_integrating(scope, total, Vector([error * share])) for total, error in totals]
+    return _Loop(demand, {item: value for change in changes for item, value in change.items()})
+
+
+_LAWS: dict[str, Callable[[Scope, Block], _Loop]] = {"pid": _pid, "lyapunov": _lyapunov, "elements": _elements}
+
+
+def _loop(scope: Scope) -> _Loop:
+    def work() -> _Loop:
+        with located(block.place):
+            return _LAWS[block.variant](scope, block)
+
+    block = _block(scope)
+    return scope.mission.memory.once(("feedback", scope), work, "the feedback's demand", block.place)
+
+
+def _command(scope: Scope) -> Vector:
+    """Return the force that the law commands now."""
+    block, force = _block(scope), _loop(scope).demand * craft.mass(scope)
+    if block.has("dead_band"):
+        force = laws.dead_banded(force, scope.scalar(block, "dead_band"), is_sharp=block.has("every"))
+    return laws.limited(force, scope.scalar(block, "max_thrust")) if block.has("max_thrust") else force
+
+
+@per_phase
+def _held(scope: Scope) -> Vector:
+    return _state(scope, "command", "N", 3)
+
+
+def _sampler(scope: Scope) -> Sampler:
+    updates = (*zip(_held(scope), _command(scope)), *_loop(scope).changes.items())
+    return Sampler("feedback", scope.scalar(_block(scope), "every"), updates)
+
+
+@per_phase
+def _force(scope: Scope) -> Vector:
+    block = _block(scope)
+    force = (_held(scope) if block.has("every") else _command(scope)) * (1 + scope.scalar(block, "thrust_error"))
+    if block.has("misalignment"):
+        local = transpose(lvlh_axes(*motion.about_center(scope)))
+        force = laws.misaligned(force, transform(local, scope.vector(block, "misalignment")))
+    if tanks(scope) and scope.mission.mode == "simulate":
+        is_fed = reduce(both, [less(0, craft.content(scope, tank)) for tank in tanks(scope)])
+        force = Vector(select(is_fed, item, 0) for item in force)
+    return force
+
+
+def thrust(scope: Scope) -> Expr:
+    return norm(_force(scope))
+
+
+def tanks(scope: Scope) -> list[Block]:
+    block = _block(scope)
+    return propulsion.tanks(scope, block) if block.has("isp") else []
+
+
+def outflow(scope: Scope, tank: Block) -> Expr:
+    if tank not in tanks(scope):
+        return ZERO
+    block = _block(scope)
+    return thrust(scope) / (G0 * scope.scalar(block, "isp")) * propulsion.shares(scope, block)[tank]
+
+
+def quantity(scope: Scope, name: str) -> Vector:
+    if _block(scope).variant == "elements":
+        fail(f"`{name}` needs a `feedback` that tracks a position", "Subtract the element's target instead.")
+    return _errors(scope)[0]

@@ -1,0 +1,37 @@
+"""The vehicle as a ground station sees it: geometric, with no light time and no refraction."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from perilune.models.elements import radial_velocity
+from perilune.models.frames import ned_axes
+from perilune.models.geodetic import from_geodetic
+from perilune.models.graph.expr import atan2, root
+from perilune.models.graph.vector import norm, transform
+from perilune.models.lowering import motion, names, sky
+from perilune.models.lowering.lazy import each
+from perilune.models.lowering.values import Number, Value, make
+from perilune.models.mission import Block
+from perilune.models.units import ANGLE, LENGTH, SPEED
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+
+def look_up(scope: Scope, block: Block, path: names.Path, arguments: names.Arguments) -> Value | None:
+    wanted = ".".join(path).lower()
+    if arguments is not None or wanted not in ("elevation", "azimuth", "range", "range_rate"):
+        return None
+    heavens, name = sky.sky(scope), sky.body_name(scope, block.word("body") or "", block.place_of("body"))
+    latitude, longitude, altitude = each(lambda key: scope.scalar(block, key), ("latitude", "longitude", "altitude"))
+    position, velocity = heavens.fixed_frame(name, sky.center(scope)).view(*motion.kinematics(scope))
+    body = heavens.bodies[name]
+    sight = position - from_geodetic(latitude, longitude, altitude, body.radius, body.flattening)
+    north, east, down = transform(ned_axes(latitude, longitude), sight)
+    if wanted == "elevation":
+        return make(atan2(-down, root(north**2 + east**2)), ANGLE)
+    if wanted == "azimuth":
+        return Value((Number(math.pi + atan2(-east, -north), ANGLE, wraps=True),))
+    return make(norm(sight), LENGTH) if wanted == "range" else make(radial_velocity(sight, velocity), SPEED)

@@ -1,0 +1,47 @@
+"""Shadows, and the pressure of sunlight."""
+
+from __future__ import annotations
+
+from functools import reduce
+from typing import TYPE_CHECKING
+
+from perilune.models.errors import fail, located
+from perilune.models.graph.expr import ONE, ZERO, Expr, either, mul
+from perilune.models.graph.vector import Vector
+from perilune.models.lowering import motion, sky
+from perilune.models.lowering.lazy import each, per_phase
+from perilune.models.mission import Block
+from perilune.models.radiation import Shadow, radiation_force, shadow
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+
+def _toward(scope: Scope, name: str) -> Vector:
+    return sky.sky(scope).position(name, sky.center(scope)) - motion.kinematics(scope)[0]
+
+
+@per_phase
+def _shadow(scope: Scope) -> Shadow:
+    block, bodies = sky.environment(scope), sky.sky(scope).bodies
+    names = sky.body_names(scope, block, "shadows")
+    if "sun" in names:
+        fail("the Sun cannot hide itself", "Remove it from `shadows`.", block.place_of("shadows"))
+    if not block.has("shadows"):
+        names = tuple(name for name in dict.fromkeys((sky.center(scope), *sky.pulling(scope))) if name != "sun")
+    found = [shadow(_toward(scope, "sun"), bodies["sun"].radius, _toward(scope, n), bodies[n].radius) for n in names]
+    sunlight, is_shaded, is_dark = zip(Shadow(ONE, ZERO, ZERO), *found)
+    return Shadow(reduce(mul, sunlight), reduce(either, is_shaded), reduce(either, is_dark))
+
+
+def add(scope: Scope, block: Block) -> None:
+    def force() -> Vector:
+        with located(block.place):
+            numbers = each(lambda key: scope.scalar(block, key), ("irradiance", "area", "cr"))
+            return radiation_force(_toward(scope, "sun"), *numbers) * _shadow(scope).sunlight
+
+    scope.forces.append(force)
+
+
+def quantity(scope: Scope, name: str) -> Expr:
+    return _shadow(scope)[("sunlight", "in_shadow", "in_umbra").index(name)]
