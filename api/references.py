@@ -1,21 +1,31 @@
 """Finds what a `reference` block names: another deck, which is run, a saved run, or an OEM file."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from perilune.models.errors import InputError, Problem, RunError
-from perilune.models.reference import Reference
+from perilune.models.graph.expr import symbol
+from perilune.models.reference import Known, Reference
+
+if TYPE_CHECKING:
+    from perilune.engine.results.runs import Run
+    from perilune.engine.results.solution import Solution
 
 _DEEPEST = 20
+_ANSWER = "asked_by_a_reference"
 
 
 class References:
-    """Keeps each reference once found, so that a campaign or a sweep solves it once. It can be pickled."""
+    """Keeps each reference once found, so that a campaign or a sweep solves it once."""
 
     def __init__(self) -> None:
         self.solved: dict[tuple[str, Path], Reference] = {}
         self._outlines: dict[Path, Reference] = {}
+        self._solutions: dict[Path, Solution] = {}
         self._open: list[Path] = []
 
     @contextmanager
@@ -27,13 +37,16 @@ class References:
         finally:
             self._open.pop()
 
-    def resolve(self, kind: str, path: Path) -> Reference:
+    def resolve(self, kind: str, path: Path, question: str = "") -> Reference:
+        """Return a reference. A deck also adds the answer to `question`, an expression of its own, to the values."""
         key = kind, path.resolve()
         if key not in self.solved:
             self.solved[key] = self._run(path) if kind == "deck" else _read(kind, path)
+        if question:
+            self.solved[key].values.update(self._answer(path, question, self._solutions[key[1]]))
         return self.solved[key]
 
-    def outline(self, kind: str, path: Path) -> Reference:
+    def outline(self, kind: str, path: Path, question: str = "") -> Reference:
         """Like `resolve`, but a deck is only checked."""
         from perilune.case import Case
         from perilune.engine.results.reference import outline
@@ -43,6 +56,8 @@ class References:
         if path.resolve() not in self._outlines:
             self._refuse_cycle(path)
             self._outlines[path.resolve()] = outline(Case(path, references=self).check())
+        if question:
+            self._outlines[path.resolve()].values.update(self._answer(path, question, None))
         return self._outlines[path.resolve()]
 
     def _run(self, path: Path) -> Reference:
@@ -51,16 +66,26 @@ class References:
         from perilune.engine.results.solution import Solution, solution_of
 
         self._refuse_cycle(path)
-        run = Case(path, references=self).run()
-        if run.status == "interrupted":
-            raise KeyboardInterrupt
-        if run.status not in ("completed", "converged"):
-            raise RunError(
-                f"the referenced deck {path} ended as `{run.status}`: {run.message}\n"
-                f"    Run it alone first: perilune run {path}"
-            )
-        warnings = tuple(f"{path.name}: {warning}" for warning in run.warnings)
-        return from_solution(Solution(solution_of(run), path))._replace(warnings=warnings)
+        run = _succeeded(path, Case(path, references=self).run())
+        solution = self._solutions[path.resolve()] = Solution(solution_of(run), path)
+        return from_solution(solution)._replace(warnings=tuple(f"{path.name}: {text}" for text in run.warnings))
+
+    def _answer(self, path: Path, question: str, solution: Solution | None) -> dict[str, Known]:
+        """Add the question to the deck as a report, and fly its solution again. Raises InputError if it is no number."""
+        from perilune.case import Case
+        from perilune.engine.results.runs import Run
+        from perilune.engine.simulate.simulator import Simulator
+
+        text = next(iter(Case(path).mission.texts.values())) + f'\nreport {_ANSWER} = "{question}"\n'
+        case = Case(path, text=text, references=self)
+        system = case.lower() if solution else case.check()
+        unit = next(report.unit.name for report in system.reports if report.name == _ANSWER)
+        if solution is None:
+            return {question: Known(symbol(f"unrun.{path.stem}.{question}"), unit)}
+        plan = solution.as_flown(system)
+        flight = Simulator(system).fly(plan, record=False)
+        _succeeded(path, Run(system, flight, plan))
+        return {question: Known(flight.reports[_ANSWER], unit)}
 
     def _refuse_cycle(self, path: Path) -> None:
         if path.resolve() in self._open:
@@ -68,6 +93,15 @@ class References:
             raise InputError(Problem(f"the references form a cycle: {cycle}", "Refer to a saved `run` to break it."))
         if len(self._open) > _DEEPEST:
             raise InputError(Problem(f"references are nested over {_DEEPEST} deep", "Refer to a saved `run`."))
+
+
+def _succeeded(path: Path, run: Run) -> Run:
+    if run.status == "interrupted":
+        raise KeyboardInterrupt
+    if run.status not in ("completed", "converged"):
+        cure = f"Run it alone first: perilune run {path}"
+        raise RunError(f"the referenced deck {path} ended as `{run.status}`: {run.message}\n    {cure}")
+    return run
 
 
 def _read(kind: str, path: Path) -> Reference:

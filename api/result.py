@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import math
 from collections.abc import Iterable
 from functools import cached_property
@@ -93,18 +92,11 @@ class Result:
         return Solution(solution_of(self._run), Path(self._run.system.name, folder.SOLUTION)).plan_for(system)
 
     def _table(self, name: str) -> pd.DataFrame:
-        import pandas as pd
+        from perilune.data_frame import data_frame
 
-        lines: Any = run_files(self._run, self.summary).get(name)
-        if lines is None:
-            return pd.DataFrame()
-        return pd.read_csv(
-            io.StringIO("".join(lines)),
-            float_precision="round_trip",
-            dtype={"phase": str, "name": str} if name == folder.INTERVALS else {"phase": str},
-            keep_default_na=False,  # a phase may be called `null`
-            na_values=["", "nan"],
-        )
+        lines: Any = run_files(self._run, self.summary).get(name, ())
+        words = ("name", "start_date", "end_date") if name == folder.INTERVALS else ("phase", "date")
+        return data_frame("".join(lines), words)
 
     def __str__(self) -> str:
         return (

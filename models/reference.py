@@ -33,6 +33,7 @@ class Leg(NamedTuple):
     center: str | None
     start: Moment
     end: Moment
+    duration: Scalar
     path: np.ndarray | None = None  # rows of time, position and velocity, in the order flown
     dropped: tuple[str, ...] = ()  # the parts jettisoned so far
     usable: tuple[float, float] | None = None  # the times at which the path may be read, if not all of them
@@ -41,6 +42,6 @@ class Leg(NamedTuple):
 class Reference(NamedTuple):
     legs: tuple[Leg, ...]
     epoch: tuple[float, float] | None
-    values: Mapping[str, Known]  # reports and the objective by name, free values and lets by address
+    values: dict[str, Known]  # reports, the objective, free values, lets, and what its deck has been asked since
     time_unit: str = "s"
     warnings: tuple[str, ...] = ()

@@ -43,9 +43,9 @@ class Ran:
 
     @cached_property
     def history(self):
-        import pandas as pd
+        from perilune.data_frame import data_frame
 
-        return pd.read_csv(self.folder / "history.csv", float_precision="round_trip")
+        return data_frame((self.folder / "history.csv").read_text(encoding="utf-8"), ("phase", "date"))
 
     def column(self, name):
         found = [heading for heading in self.history if heading.partition(" [")[0] == name]

@@ -72,7 +72,16 @@ def parse_oem(text: str, file: str) -> Reference:
             min(times[-1], limits.get("USEABLE_STOP_TIME", np.inf)),
         )
         legs.append(
-            Leg(f"segment{number}", _center(segment), start, end, path, (), (float(usable[0]), float(usable[1])))
+            Leg(
+                f"segment{number}",
+                _center(segment),
+                start,
+                end,
+                end.time - start.time,
+                path,
+                (),
+                (float(usable[0]), float(usable[1])),
+            )
         )
     return Reference(tuple(legs), _epoch(origin, scale, Place(file, segments[0].lines[0])), {}, "s", tuple(warnings))
 

@@ -44,7 +44,9 @@ def _leg(phase: dict[str, Any]) -> Leg:
         Moment(time, None if path is None else tuple(path[row, 1:].tolist()), _known(phase[key]))
         for time, row, key in zip(times, (0, -1), ("start", "end"))
     )
-    return Leg(str(phase["name"]), phase["center"], start, end, path, tuple(phase.get("dropped", ())))
+    return Leg(
+        str(phase["name"]), phase["center"], start, end, float(phase["duration"]), path, tuple(phase.get("dropped", ()))
+    )
 
 
 def outline(system: System) -> Reference:
@@ -66,6 +68,7 @@ def outline(system: System) -> Reference:
             p.motion and p.motion.center.name,
             moment(p, "start"),
             moment(p, "end"),
+            unknown(f"{p.name}.duration", "").value,
             None,
             p.motion.dropped if p.motion else (),
         )

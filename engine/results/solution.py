@@ -131,6 +131,13 @@ class Solution(NamedTuple):
             warnings.append(f"the solution in {folder} has the status `{status}`")
         return Plan(values, schedules), tuple(warnings)
 
+    def as_flown(self, system: System) -> Plan:
+        """Return the plan that gives the very flight of this solution again, for the deck that made it."""
+        plan = self.plan_for(system)[0]
+        spans = {phase["name"]: phase.get("mesh_duration") for phase in self.content["phases"]}
+        schedules = {name: schedule._replace(duration=spans[name]) for name, schedule in plan.schedules.items()}
+        return plan._replace(schedules=schedules, exact_ends=True, anchored=True) if system.mode == "optimize" else plan
+
     def _values(self, system: System, phases: dict[str, Any]) -> dict[str, float]:
         time = self.content["time_shown_in"]
         saved = {f"{name}.duration": {"si": phase.get("duration"), "shown_in": time} for name, phase in phases.items()}

@@ -139,7 +139,8 @@ def free(scope: Scope, slot: Slot, node: Node) -> Value:
         nominal, low, high = (mission.guessed(item) or 0.0 for item in (guess, lower, upper))
         if slot.key.name == "duration" and slot.dimension and not found.bounds:  # it keeps its direction
             lower, upper = (ZERO, upper) if nominal >= 0 else (lower, ZERO)
-        if not low - 1e-12 * abs(low) <= nominal <= high + 1e-12 * abs(high):
+        is_known = all(mission.guessed(item) is not None for item in (guess, lower, upper))
+        if is_known and not low - 1e-12 * abs(low) <= nominal <= high + 1e-12 * abs(high):
             mission.warn(f"the guess of `{address}` lies outside its bounds", node.place)
         group = slot.address if found.shape else ""
         items.append(

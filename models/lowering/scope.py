@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
@@ -102,7 +103,8 @@ class MissionScope:
         """Return a number's value as the deck stands, or None if only a flight can tell."""
         if expr.is_constant:
             return expr.data
-        return evaluate([expr], self.nominal)[0] if all(s in self.nominal for s in symbols([expr])) else None
+        is_known = not any(math.isnan(self.nominal.get(item, math.nan)) for item in symbols([expr]))
+        return evaluate([expr], self.nominal)[0] if is_known else None
 
     def fixed(self, expr: Expr, what: str, place: Place) -> float:
         """Return a number that is needed before the run. The lets that it is made of then stay no parameters."""
@@ -112,7 +114,8 @@ class MissionScope:
         if not all(item in self.parameters for item in used):
             fail(f"{what} must be known before the run", "Make it of numbers, and lets that are numbers.", place)
         self.folded.update(self.spots[item] for item in used)
-        return evaluate([expr], self.nominal)[0]
+        value = self.guessed(expr)
+        return 1.0 if value is None else value  # a number of a referenced deck that is only checked
 
 
 class Scope:

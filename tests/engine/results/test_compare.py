@@ -134,11 +134,7 @@ def test_angles_are_compared_modulo_a_turn(cli, pair):
         lambda text: text.replace("\n", "\r\n").encode("utf-16"),
         lambda text: text.replace(",", "\t").encode(),
         lambda text: ("My run\n\n" + text.replace("\n", ",,\n") + "\n,,,\n").encode(),
-        lambda text: (
-            pd.read_csv(io.StringIO(text), float_precision="round_trip")
-            .to_csv(sep=";", decimal=",", index=False)
-            .encode()
-        ),
+        lambda text: pd.read_csv(io.StringIO(text)).to_csv(sep=";", decimal=",", index=False).encode(),
     ],
 )
 def test_a_history_saved_by_a_spreadsheet_is_read(cli, pair, resave):

@@ -1,0 +1,156 @@
+"""The motion of another flight, now or at one of its ends, and the quantities that follow from it."""
+
+from __future__ import annotations
+
+import math
+from functools import partial, reduce
+from typing import TYPE_CHECKING, NamedTuple
+
+from perilune.models.frames import Frame
+from perilune.models.graph.expr import ONE, ZERO, Expr, both, clamp, either, less_equal, select
+from perilune.models.graph.primitive import Primitive
+from perilune.models.graph.vector import Vector
+from perilune.models.graph.walk import ordered, substitute
+from perilune.models.lowering import motion, names, references, sky
+from perilune.models.lowering.lazy import per_phase
+from perilune.models.lowering.values import Value
+from perilune.models.mission import Block
+from perilune.models.reference import Leg
+from perilune.models.system import TIME, Guard
+from perilune.models.vocabulary.index import QUANTITIES
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+_ROUNDING = 1e-6  # s by which two spellings of one date may differ
+_ROUGH = 1e-6  # an interpolation error that earns a warning, relative to the distance from the centre
+
+
+class Stretch(NamedTuple):
+    """A leg's position about its centre, between two times of the reference's clock."""
+
+    leg: Leg
+    position: Primitive
+    start: float
+    end: float
+
+
+def then(scope: Scope, path: names.Path, time: Expr, center: str, position: Vector, velocity: Vector) -> Value | None:
+    """Return a quantity of one moment, by default about that moment's own centre."""
+    if path[0].lower() in QUANTITIES and center != sky.center(scope):
+        path = (center, *path)
+    value = _quantity(scope, path, *_about_here(scope, center, position, velocity))
+    return value and value.replaced(substitute(value.items, {TIME: time}))
+
+
+def now(scope: Scope, block: Block, path: names.Path) -> Value | None:
+    """Return a quantity at this phase's time and about its centre. Outside the reference's span it is NaN."""
+    if not _is_of_motion(path):
+        return None
+    position, velocity, outside = _trajectory(scope, block)
+    scope.later(partial(_guard_the_history, scope, block, outside))
+    return _quantity(scope, path, position, velocity)
+
+
+def _is_of_motion(path: names.Path) -> bool:
+    found = next((QUANTITIES[word.lower()] for word in path if word.lower() in QUANTITIES), None)
+    return bool(found and found.framed) and not {"start", "end"} & {word.lower() for word in path}
+
+
+def _about_here(scope: Scope, center: str, position: Vector, velocity: Vector) -> tuple[Vector, Vector]:
+    heavens, here = sky.sky(scope), sky.center(scope)
+    return Frame(heavens.position(center, here), heavens.velocity(center, here)).place(position, velocity)
+
+
+def _quantity(scope: Scope, path: names.Path, position: Vector, velocity: Vector) -> Value | None:
+    """Work the quantity out for this phase's vehicle, and put the other motion in that one's place."""
+    value = (
+        names.built_in(scope, (path[0] if path[0] in scope.mission.named else path[0].lower(), *path[1:]))
+        if _is_of_motion(path)
+        else None
+    )
+    if value is None:
+        return None
+    states = dict(zip(motion.states(scope), motion.states_from_eme2000(scope, position, velocity)))
+    return value.replaced(substitute(value.items, states))
+
+
+@per_phase
+def _trajectory(scope: Scope, block: Block) -> tuple[Vector, Vector, Expr]:
+    """Return the position and velocity, and the node that they come from outside the span.
+
+    Where legs meet or overlap, the one named like this phase counts, and otherwise the later one.
+    """
+    found = references.reference(scope, block)
+    if all(leg.path is None for leg in found.legs):  # a deck that is only checked
+        moment = next(leg.start.motion for leg in found.legs if leg.start.motion)
+        items = [references.number(scope, block, item) * (1 + TIME) for item in moment]
+        return Vector(items[:3]), Vector(items[3:]), ZERO
+    stretches = scope.mission.memory.once(("stretches", block), partial(_stretches, scope, block))
+    time = TIME - references.clock_offset(scope, block)
+    nowhere = scope.mission.sources.pieces(_span(scope, block, stretches), [0.0, 1.0], [[[math.nan]]])
+    outside = nowhere(TIME)[0]
+    items = [outside] * 6
+    for leg, curve, start, end in sorted(stretches, key=lambda stretch: stretch.leg.name == scope.name):
+        held = clamp(time, start, end)  # a step may reach past the end before it is cut back
+        velocity = Vector(curve(held, by=(0,)))
+        position = Vector(curve(held)) + velocity * (time - held)
+        position, velocity = _about_here(scope, sky.body_name(scope, leg.center or "", block.place), position, velocity)
+        margin = _ROUNDING + 1e-12 * max(abs(start), abs(end))
+        inside = both(less_equal(start - margin, time), less_equal(time, end + margin))
+        items = [select(inside, new, old) for new, old in zip([*position, *velocity], items)]
+    return Vector(items[:3]), Vector(items[3:]), outside
+
+
+def _stretches(scope: Scope, block: Block) -> list[Stretch]:
+    from perilune.models.path_fit import fit_path
+
+    stretches, worst = [], 0.0
+    for leg in references.reference(scope, block).legs:
+        if leg.path is not None:
+            breaks, coefficients, errors = fit_path(leg.path)
+            start, end = leg.usable or (float(breaks[0]), float(breaks[-1]))
+            if start <= end:
+                stretches.append(
+                    Stretch(leg, scope.mission.sources.pieces(block.name, breaks, coefficients), start, end)
+                )
+                distances = (coefficients[:, :, 0] ** 2).sum(axis=1) ** 0.5
+                worst = max(worst, errors[errors > _ROUGH * distances].max(initial=0.0))
+    if worst:
+        cause = f"the states of `{block.name}` are too far apart to interpolate well"
+        scope.mission.warn(
+            f"{cause}: between them its position may be off by {worst / 1e3:.2g} km or more", block.place
+        )
+    return stretches
+
+
+def _span(scope: Scope, block: Block, stretches: list[Stretch]) -> str:
+    """Name the reference with the times at which it is known, on this mission's clock."""
+    offset = references.clock_offset(scope, block)
+    spans: list[list[float]] = []
+    for start, end in sorted((stretch.start + offset, stretch.end + offset) for stretch in stretches):
+        if spans and start <= spans[-1][1] + _ROUNDING:
+            spans[-1][1] = max(spans[-1][1], end)
+        else:
+            spans.append([start, end])
+    listed = " and ".join(f"from {start:.10g} s to {end:.10g} s" for start, end in spans[:5]) or "at no time"
+    return f"the reference `{block.name}` (whose span is {listed}{' and so on' * (len(spans) > 5)})"
+
+
+def _guard_the_history(scope: Scope, block: Block, outside: Expr) -> None:
+    """Stop a flight whose history needs the reference outside its span. Elsewhere the NaN itself stops it."""
+    if outside is ZERO:
+        return
+    needs = {outside: ONE}
+    columns = [column.value for column in scope.columns]
+    for node in ordered(columns):
+        operands = [needs.get(operand, ZERO) for operand in node.args]
+        if node is not outside and any(operand is not ZERO for operand in operands):
+            operands = [operands[0], select(node.args[0], *operands[1:])] if node.op == "select" else operands
+            needs[node] = _any(operands)
+    message = f"{outside.data[0].name} is not extrapolated"
+    scope.guards.append(Guard(_any([needs.get(column, ZERO) for column in columns]), message, block.place))
+
+
+def _any(conditions: list[Expr]) -> Expr:
+    return reduce(either, dict.fromkeys(condition for condition in conditions if condition is not ZERO), ZERO)
