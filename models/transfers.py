@@ -73,14 +73,14 @@ def patched_conic(
     if outward_squared < 0:
         least = math.sqrt(2 * mu * entry / (radius * (radius + entry)))
         fail(f"a speed of {speed:.9g} does not reach the moon's sphere of influence", f"It takes {least:.9g}.")
-    anomaly, entry_time, _ = _from_periapsis(entry, math.sqrt(outward_squared), along, mu)
+    anomaly, entry_time, _ = from_periapsis(entry, math.sqrt(outward_squared), along, mu)
     velocity = complex(math.sqrt(outward_squared), along) * (distance + offset) / entry - 1j * moon_speed
     local = velocity * offset.conjugate() / sphere
     if local.real >= 0:
         fail(
             "at this `arrival_angle` the craft is leaving the sphere of influence, not entering it", "Make it smaller."
         )
-    _, fall, periapsis = _from_periapsis(sphere, -local.real, abs(local.imag), moon_mu)
+    _, fall, periapsis = from_periapsis(sphere, -local.real, abs(local.imag), moon_mu)
     lead = anomaly - math.atan2(offset.imag, distance + offset.real) - moon_speed / distance * entry_time
     fastest = math.sqrt(abs(velocity) ** 2 + 2 * moon_mu * (1 / periapsis - 1 / sphere)) if periapsis else math.inf
     departure = speed - math.sqrt(mu / radius)
@@ -89,7 +89,7 @@ def patched_conic(
     )
 
 
-def _from_periapsis(radius: float, outward: float, along: float, mu: float) -> tuple[float, float, float]:
+def from_periapsis(radius: float, outward: float, along: float, mu: float) -> tuple[float, float, float]:
     """Return the true anomaly, the time since periapsis and the periapsis radius of a climbing point on any conic."""
     semi_latus_rectum = (radius * along) ** 2 / mu
     e_sin, e_cos = radius * along * outward / mu, semi_latus_rectum / radius - 1

@@ -1,32 +1,217 @@
-"""The closest approach that a `guess flyby` asks for, from which the first guess is flown backward."""
+"""`guess flyby`: aims the earlier free values at a body by two-body arcs, and sketches the closest approach.
+
+A craft that flies about a heavier centre is aimed by Lambert's problem, as if the body had no mass. One that falls
+to the heavier body itself is aimed by its conic about that body, part of the way there.
+"""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
+from numpy.linalg import norm
 
-from perilune.models.graph.expr import Expr
-from perilune.models.graph.walk import evaluate
-from perilune.models.system import POSITION, TIME, VELOCITY, Flyby, Motion
+from perilune.engine.optimize.approach import Approach, approach, cross
+from perilune.engine.optimize.course import Choice, Spot
+from perilune.engine.optimize.search import MATCHED, Found
+from perilune.engine.optimize.stretch import Stretch
+from perilune.models.errors import InputError
+from perilune.models.lambert import planar_lambert
+from perilune.models.system import TIME, Flyby, Landmark
+from perilune.models.transfers import from_periapsis
+
+_CLOSE = 0.03  # a miss that the optimizer mends as quickly as aiming would
+_NEAR = 0.8  # rad: a solution this near the guessed angles is taken to be the nearest
+_SAMPLES, _STARTS = 64, 8
+_FAILED = np.full(3, math.nan)
 
 
-def closest_approach(flyby: Flyby, motion: Motion, known: dict[Expr, float], time: float) -> dict[Expr, float]:
-    """Return the states of motion at the periapsis of a hyperbola about the body, at `time` since the epoch.
+class FlybyAim:
+    def __init__(self, stretch: Stretch, flyby: Flyby) -> None:
+        self.stretch, self.course, self.flyby = stretch, stretch.course, flyby
+        course, values, last = self.course, stretch.values, stretch.last
+        self.mu, self.radius = course.statement.evaluate((flyby.body.mu, flyby.radius), values)
+        cruise = last  # the first of the long phases, flown without steering, that lead to the body
+        while cruise > stretch.first and not course.phases[cruise - 1].controls and self._landmark(cruise - 1):
+            cruise -= 1
+        spans = {index: abs(course.duration(index, values)) for index in range(cruise, last + 1)}
+        cruise = next(index for index, span in spans.items() if span >= min(0.1, 1 / len(spans)) * sum(spans.values()))
+        self.meeting = stretch.spot(cruise, 0.6)
+        self.center_mu = course.statement.evaluate([course.motion_of(cruise).center.mu], values)[0]
+        self.is_lambert = self.center_mu > self.mu
+        self.spot = Spot(cruise, 0.0) if self.is_lambert else self.meeting
+        if self.is_lambert and self._is_held(self.spot, values):
+            self.spot = Spot(cruise, 0.1)
+        shaping = course.frees(range(stretch.first, self.spot.index + 1))
+        self.search = stretch.search(self.spot, shaping + stretch.timing(self.spot.index))
 
-    The craft is taken to near the body moving straight out from the centre, at half its mean speed so far.
-    """
-    body, known = flyby.body, known | {TIME: time}
-    place, speed, *axes = (np.array(evaluate(vector, known)) for vector in (body.position, body.velocity, *body.axes))
-    mu, radius, inc = evaluate([body.mu, flyby.radius, math.pi / 2 if flyby.inc is None else flyby.inc], known)
-    excess = np.array(axes) @ (0.5 * place / time - speed)
-    size = np.linalg.norm(excess)
-    arg_latitude = math.asin(np.clip(excess[2] / size / max(math.sin(inc), 1e-9), -1, 1))  # of the approach
-    if flyby.is_north is not False:
-        arg_latitude = math.pi - arg_latitude
-    node = math.atan2(excess[1], excess[0]) - math.atan2(math.sin(arg_latitude) * math.cos(inc), math.cos(arg_latitude))
-    angle = arg_latitude - math.acos(1 / (1 + radius * size**2 / mu))
-    along = np.array([math.cos(node), math.sin(node), 0])
-    across = np.array([-math.sin(node) * math.cos(inc), math.cos(node) * math.cos(inc), math.sin(inc)])
-    position = radius * (math.cos(angle) * along + math.sin(angle) * across)
-    velocity = math.sqrt(size**2 + 2 * mu / radius) * (math.cos(angle) * across - math.sin(angle) * along)
-    known |= dict(zip([*POSITION, *VELOCITY], [*(place + position @ axes), *(speed + velocity @ axes)]))
-    return dict(zip(motion.states, evaluate(motion.states.values(), known)))
+    def choices(self) -> Iterator[Choice]:
+        search, values = self.search, self.stretch.values
+        is_steered = bool(self.course.phases[self.stretch.last].controls)
+        if is_steered or (search.is_guessed.all() and norm(self._residual(values)) < _CLOSE):
+            yield self._choice(Found(values, 0.0))
+        if is_steered:
+            return
+        found = [search.solve(self._residual, values)]
+        is_nearest = found[0].miss < MATCHED and not search.has_bare_angle and search.distance(found[0].values) < _NEAR
+        if is_nearest:
+            yield self._choice(found[0])
+        among = search.is_angle | ~search.is_guessed
+        samples = [search.scattered(values, number, among) for number in range(_SAMPLES if among.any() else 0)]
+        misses = np.nan_to_num([norm(self._residual(sample)) for sample in samples], nan=math.inf)
+        found += [search.solve(self._residual, samples[n]) for n in np.argsort(misses)[:_STARTS]]
+        ranked = self.stretch.ranked(search, found, by_distance=True)
+        yield from map(self._choice, ranked[is_nearest:])
+
+    def _landmark(self, index: int) -> Landmark | None:
+        """Return the body as a phase sees it."""
+        motion, own = self.course.phases[index].motion, self.course.motion_of(self.stretch.last)
+        if motion is None or motion.center.name == own.center.name:
+            return motion and self.flyby.body
+        return next((body for body in (motion.center, *motion.others) if body.name == self.flyby.body.name), None)
+
+    def _body(self, index: int, time: float, values: np.ndarray) -> np.ndarray:
+        """Return the body's position and velocity about a phase's centre, then its axes, as five rows."""
+        body = self._landmark(index)
+        assert body is not None
+        rows = (body.position, body.velocity, *body.axes)
+        formula = self.course.formula(body.name, index, (TIME,), lambda: (item for row in rows for item in row))
+        return np.reshape(formula(values, [time]), (5, 3))
+
+    def _is_held(self, spot: Spot, values: np.ndarray) -> bool:
+        """Tell whether the craft is still within the sphere of influence of a body other than the centre."""
+        course, others = self.course, self.course.motion_of(spot.index).others
+        position = course.motion(spot, values, course.forward(self.stretch.first, spot, values))[:3]
+        formula = course.formula(
+            "others", spot.index, (TIME,), lambda: (x for b in others for x in (b.mu, *b.position))
+        )
+        return any(
+            row[0] < self.center_mu and norm(position - row[1:]) < norm(row[1:]) * (row[0] / self.center_mu) ** 0.4
+            for row in np.reshape(formula(values, [course.time(spot, values)]), (-1, 4))
+        )
+
+    def _ends(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+        """Fly to the spot. Return the craft's motion there, the body's at the arrival, and the time between."""
+        course, last = self.course, self.stretch.last
+        craft = course.motion(self.spot, values, course.forward(self.stretch.first, self.spot, values)).reshape(2, 3)
+        course.skip(self.spot.index, last, values)
+        now, arrival = course.time(self.spot, values), course.time(Spot(last, 1.0), values)
+        body = self._body(self.spot.index, arrival if self.is_lambert else now, values)
+        if arrival < now:  # flown backward, it is the same problem with the velocities reversed
+            craft[1], body[1] = -craft[1], -body[1]
+        return craft, body, abs(arrival - now)
+
+    def _residual(self, values: np.ndarray) -> np.ndarray:
+        craft, body, time = self._ends(values)
+        if not (np.isfinite(craft).all() and np.isfinite(body).all() and time > 0 and cross(*craft).any()):
+            return _FAILED
+        try:
+            return self._transfer(craft, body, time)[0] if self.is_lambert else self._fall(craft, body, time)
+        except (InputError, ArithmeticError, ValueError):
+            return _FAILED
+
+    def _transfer(self, craft: np.ndarray, body: np.ndarray, time: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the miss, and the velocity at the body, of Lambert's arc in the craft's own plane.
+
+        The miss is the radial and the transverse speed lacking, as shares of the whole, and the sine of the body's
+        angle off the plane. Unlike the whole velocity of the arc, it is smooth through a transfer of half a turn.
+        """
+        radius, distance, normal = float(norm(craft[0])), float(norm(body[0])), cross(*craft)
+        up, normal, target = craft[0] / radius, normal / norm(normal), body[0] / distance
+        onward = cross(normal, up)
+        angle = math.atan2(target @ onward, target @ up) % math.tau
+        out, along, out_there, along_there = planar_lambert(radius, distance, angle, time, self.center_mu)
+        lacking = np.array([out - craft[1] @ up, along - craft[1] @ onward]) / math.hypot(out, along)
+        return np.append(lacking, target @ normal), out_there * target + along_there * cross(normal, target)
+
+    def _fall(self, craft: np.ndarray, body: np.ndarray, time: float) -> np.ndarray:
+        """Return the relative misses of the time to the periapsis, of its radius, and of the inclination."""
+        position, velocity = craft - body[:2]
+        radius, momentum = float(norm(position)), cross(position, velocity)
+        outward, along = position @ velocity / radius, float(norm(momentum)) / radius
+        to_go = from_periapsis(radius, abs(outward), along, self.mu)[1]
+        if outward > 0:
+            inverse_sma = 2 / radius - velocity @ velocity / self.mu
+            to_go = math.tau / math.sqrt(self.mu * inverse_sma**3) - to_go
+        wanted = approach(position, radius, float(norm(velocity)), self.radius, self.mu)
+        inc = self._inc(self.stretch.values)
+        tilt = 0.0 if inc is None else math.cos(inc) * self._sense - momentum @ body[4] / norm(momentum)
+        share = along / math.sqrt(self.mu / radius)
+        return np.array(
+            [math.log(to_go / time) / 3, share * (1 - wanted.speed * self.radius / along / radius), share * tilt]
+        )
+
+    @property
+    def _sense(self) -> float:
+        return math.copysign(1.0, self.course.duration(self.stretch.last, self.stretch.values))
+
+    def _inc(self, values: np.ndarray) -> float | None:
+        return None if self.flyby.inc is None else float(self.course.statement.evaluate([self.flyby.inc], values)[0])
+
+    def _choice(self, found: Found) -> Choice:
+        course, last, values = self.course, self.stretch.last, found.values.copy()
+        if not np.isfinite(self._residual(values)).all():
+            return Choice(values, {}, (self._remark("the guess cannot be flown toward it"),))
+        craft, body, time = self._ends(values)
+        remarks = [self._shortfall(values, craft, body, time)] if found.miss > _CLOSE / 10 else []
+        axes = body[2:]
+        if self.is_lambert:
+            excess = axes @ (self._transfer(craft, body, time)[1] - body[1])
+            fall = approach(-excess, math.inf, float(norm(excess)), self.radius, self.mu)
+        else:
+            position, velocity = (craft - body[:2]) @ axes.T
+            fall = approach(position, float(norm(position)), float(norm(velocity)), self.radius, self.mu)
+        periapsis = fall.periapsis(self._plane(fall, values, axes, remarks)) @ axes * [[1.0], [self._sense]]
+        end = periapsis + self._body(last, course.time(Spot(last, 1.0), values), values)[:2]
+        return Choice(values, course.backward(last, self.meeting, values, end.ravel())[1], tuple(remarks))
+
+    def _plane(self, fall: Approach, values: np.ndarray, axes: np.ndarray, remarks: list[str]) -> np.ndarray:
+        """Return the normal of the pass. What the guess does not ask for stays as the deck's own flight has it."""
+        inc, is_north = self._inc(values), self.flyby.is_north
+        if inc is None and is_north is None:
+            return self._flown_normal(values.copy(), axes)
+        inc = math.pi / 2 if inc is None else inc
+        if min(inc, math.pi - inc) < fall.least_inclination - 0.02:
+            least = math.degrees(fall.least_inclination)
+            remarks.append(
+                self._remark(
+                    f"the craft comes from about {least:.1f} deg off its equator, so a pass is inclined from "
+                    f"{least:.1f} to {180 - least:.1f} deg, and not {math.degrees(inc):.6g} deg"
+                )
+            )
+        normals = fall.normals(inc if self._sense > 0 else math.pi - inc)
+        if is_north is None:
+            flown = self._flown_normal(values.copy(), axes)
+            return max(normals, key=lambda normal: normal @ flown)
+        return max(normals, key=lambda normal: fall.periapsis(normal)[0, 2] * (1 if is_north else -1))
+
+    def _flown_normal(self, values: np.ndarray, axes: np.ndarray) -> np.ndarray:
+        course, end = self.course, Spot(self.stretch.last, 1.0)
+        craft = course.motion(end, values, course.forward(self.stretch.first, end, values)).reshape(2, 3)
+        normal = axes @ cross(*(craft - self._body(end.index, course.time(end, values), values)[:2])) * self._sense
+        return normal if np.isfinite(normal).all() and normal.any() else np.array([0.0, 0.0, 1.0])
+
+    def _shortfall(self, values: np.ndarray, craft: np.ndarray, body: np.ndarray, time: float) -> str:
+        """Say why the nearest that the free values come is no hit."""
+        names = ", ".join(free.address for free in self.search.frees)
+        reasons = []
+        if self.is_lambert:
+            miss = self._transfer(craft, body, time)[0]
+            if abs(miss[2]) > _CLOSE / 10:
+                pole = self.course.statement.evaluate(self.course.motion_of(self.spot.index).center.axes[2], values)
+                normal = cross(*craft) * self._sense
+                off, declination, tilt = np.degrees(
+                    np.arcsin([abs(miss[2]), body[0] @ pole / norm(body[0]), normal @ pole / norm(normal)])
+                )
+                reasons.append(
+                    f"it is {off:.1f} deg out of the transfer's plane at the arrival, when its declination is "
+                    f"{declination:.1f} deg, and that plane is inclined {90 - tilt:.1f} deg"
+                )
+            if norm(miss[:2]) > _CLOSE / 10:
+                reasons.append(f"the velocity is about {norm(miss[:2]) * norm(craft[1]):.0f} m/s from the one it takes")
+        cause = f"no values of {names} were found that reach it" if names else "no free value steers the craft to it"
+        return self._remark(
+            ". ".join([cause, *(r[0].upper() + r[1:] for r in reasons), *self.search.at_bounds(values)])
+        )
+
+    def _remark(self, text: str) -> str:
+        return f"{self.flyby.place}: aiming at {self.flyby.body.name}: {text}"

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from perilune.engine.compile.native import compile_function
-from perilune.engine.optimize.flyby import closest_approach
+from perilune.engine.optimize.course import Choice, Course, Tail
 from perilune.engine.optimize.mesh import Iterate, Mesh, Path, resample, spread_evenly
 from perilune.engine.optimize.statement import Leg, Statement, at
 from perilune.engine.simulate import lobatto
@@ -15,41 +15,40 @@ from perilune.engine.simulate.simulator import Simulator
 from perilune.models.graph.expr import ONE, ZERO, Expr, maximum, sqrt
 from perilune.models.graph.vector import norm
 from perilune.models.graph.walk import symbols
-from perilune.models.system import Flyby, Phase
+from perilune.models.system import Phase
 
 NODES = 5
 _FEWEST_SEGMENTS = 8
 _MOST_FIRST_SEGMENTS = 2000
 _TURN_PER_NODE = 0.3  # rad of an orbit, in a first mesh
-_MEETING = 0.6  # the fraction of a phase at which a guess flown backward takes over
+_TURN_PER_SHOT = 0.7
 _DENSE = 9  # nodes that describe a shot's flight
 
 
 def first_iterate(
-    statement: Statement, simulator: Simulator, plan: Plan, *, straight: bool = False, finer: bool = False
+    statement: Statement,
+    simulator: Simulator,
+    plan: Plan,
+    choice: Choice,
+    *,
+    straight: bool = False,
+    finer: bool = False,
 ) -> Iterate:
     """With `straight`, nothing is flown: a state with no guess runs evenly to its target, or stays as it starts."""
-    system, layout = statement.system, statement.layout
-    values = np.zeros(len(layout))
-    values[: len(system.layout)] = np.nan_to_num(simulator.values(plan))
-    for free in system.frees:
-        slot = layout[free.symbol]
-        values[slot] = np.clip(values[slot], *statement.evaluate((free.lower, free.upper), values))
-    waits = None
+    layout, values = statement.layout, np.nan_to_num(choice.values)
+    course = Course(statement, simulator, plan)
     paths = []
     for index, leg in enumerate(statement.legs):
         phase, given = leg.phase, plan.schedules.get(leg.phase.name)
         own = [static for static, owner in statement.owners.items() if owner is phase]
-        if phase.until is not None:
-            if waits is None and not (given and given.duration):
-                waits = simulator.fly(plan._replace(anchored=False), record=False).values
-            wait = given.duration if given and given.duration else waits[layout[phase.duration]]  # type: ignore[index]
+        if phase.until is not None and index not in choice.tails:
+            wait = given.duration if given and given.duration else course.wait(index, values)
             values[layout[phase.duration]] = (
                 wait if math.isfinite(wait) else statement.evaluate([phase.lasts], values)[0]
             )
         ending = {probe.symbol for probe in phase.probes if probe.kind == "end"}
         statement.define([static for static in own if static not in ending], values)
-        sketch = _Sketch(statement, simulator, index, values, given, straight)
+        sketch = _Sketch(statement, simulator, index, values, given, choice.tails.get(index), straight)
         mesh = sketch.mesh()
         if finer and phase.method.refine:
             mesh = mesh._replace(edges=spread_evenly(mesh.edges, np.arange(len(mesh.edges)), 3 * mesh.segments))
@@ -89,12 +88,13 @@ class _Sketch:
         index: int,
         values: np.ndarray,
         given: Schedule | None,
+        tail: Tail | None,
         straight: bool,
     ) -> None:
         self.statement, self.simulator, self.index, self.values = statement, simulator, index, values
         self.leg: Leg = statement.legs[index]
         self.phase: Phase = self.leg.phase
-        self.given, self.straight = given, straight
+        self.given, self.tail, self.straight = given, None if straight else tail, straight
         self.start_time, self.duration = statement.evaluate((self.phase.start_time, self.phase.duration), values)
         self.start = statement.evaluate([at(self.phase, "start", s.symbol) for s in self.phase.states], values)
         self.stored = given.states if given else None
@@ -113,6 +113,7 @@ class _Sketch:
         pace = _pace(self.phase)
         if pace is ZERO or not leg.states:
             return Mesh(np.linspace(0, 1, (method.segments or fewest) + 1), nodes)
+        reach = max(_TURN_PER_NODE * (nodes - 1), _TURN_PER_SHOT if is_shot else 0.0)
         survey = Mesh((1 - np.cos(np.linspace(0, math.pi, 17))) / 2, NODES)
         for _ in range(2):  # the second look is closer where the first found the motion fast
             fractions = survey.fractions().ravel()
@@ -120,7 +121,7 @@ class _Sketch:
             turn = np.concatenate([[0], np.cumsum((rates[1:] + rates[:-1]) / 2 * np.diff(fractions))]) * abs(
                 self.duration
             )
-            segments = min(max(fewest, math.ceil(turn[-1] / _TURN_PER_NODE / (nodes - 1))), _MOST_FIRST_SEGMENTS)
+            segments = min(max(fewest, math.ceil(turn[-1] / reach)), _MOST_FIRST_SEGMENTS)
             measure = turn + fractions * max(0.2 * turn[-1], 1e-9)
             survey = Mesh(spread_evenly(fractions, measure, max(segments, 16)), NODES)
         return Mesh(spread_evenly(fractions, measure, method.segments or segments), nodes)
@@ -133,7 +134,7 @@ class _Sketch:
             if self.stored is not None:
                 states = resample(self.given.edges, self.stored, mesh)
         unset = np.isnan(states).any(axis=(0, 1))
-        guessed = [n for n, state in enumerate(phase.states) if unset[n] and state.guess]
+        guessed = [n for n, state in enumerate(phase.states) if unset[n] and state.guess and not self.tail]
         path = Path(mesh, np.where(unset, self.start, states), np.nan_to_num(controls))
         if any(unset[n] and n not in guessed for n in self.leg.states):
             path = path._replace(
@@ -145,6 +146,8 @@ class _Sketch:
         for n in guessed:
             if n not in self.leg.steady:
                 path.states[..., n] = self._profile(phase.states[n].guess, path)
+                if phase.motion and phase.states[n].symbol in phase.motion.states and phase.states[n].unit.is_angle:
+                    path.states[..., n] = np.unwrap(path.states[..., n].ravel()).reshape(shape)
         for n, control in enumerate(phase.controls):
             if np.isnan(controls[..., n]).any():
                 path.controls[..., n] = self._profile(control.guess, path)
@@ -182,16 +185,20 @@ class _Sketch:
         return self.start + (end - self.start) * mesh.fractions()[..., None]
 
     def _flown(self, mesh: Mesh) -> np.ndarray:
-        phase, numbering = self.phase, mesh.numbering()
         fractions = np.append(mesh.fractions()[:, :-1], 1.0)
-        states = self._sample(self.start, fractions)
-        if isinstance(phase.guess, Flyby) and phase.motion:
-            known = dict(zip(self.statement.layout, self.values))
-            aim = closest_approach(phase.guess, phase.motion, known, self.start_time + self.duration)
-            end = np.array([aim.get(state.symbol, flown) for state, flown in zip(phase.states, states[-1])])
-            meeting = mesh.edges[np.abs(mesh.edges[:-1] - _MEETING).argmin()]
-            states[fractions > meeting] = self._sample(end, fractions[fractions > meeting][::-1])[::-1]
-        return states[numbering]
+        if self.tail is None:
+            return self._sample(self.start, fractions)[mesh.numbering()]
+        meeting = mesh.edges[np.abs(mesh.edges[:-1] - self.tail.meeting).argmin()]
+        count = int((fractions <= meeting).sum())
+        ahead = self._sample(self.start, fractions[:count])
+        behind = self._sample(self.tail.states, fractions[count - 1 :][::-1])[::-1]
+        assert self.phase.motion
+        for n, state in enumerate(self.phase.states):
+            if state.symbol not in self.phase.motion.states:
+                behind[:, n] += 0.0 if state.guess else ahead[-1, n] - behind[0, n]
+            elif state.unit.is_angle:
+                behind[:, n] += math.tau * round((ahead[-1, n] - behind[0, n]) / math.tau)
+        return np.vstack([ahead[: count * bool(meeting)], behind[bool(meeting) :]])[mesh.numbering()]
 
     def _sample(self, start: np.ndarray, fractions: np.ndarray) -> np.ndarray:
         """Fly as far as the guess stays sound, and hold the last sound state from there."""

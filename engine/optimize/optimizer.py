@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from perilune.engine.optimize.aim import aims
 from perilune.engine.optimize.attempts import Attempts, SolveError
 from perilune.engine.optimize.continuation import walk
+from perilune.engine.optimize.course import Choice
 from perilune.engine.optimize.curvature import second_order
 from perilune.engine.optimize.guess import first_iterate
 from perilune.engine.optimize.mesh import Iterate
@@ -55,8 +57,8 @@ class Optimizer:
         last = plan_of(self.statement, iterate, plan.seed)
         return Optimum(status, message, last, self.simulator.fly(last), tuple(attempts.iterations))
 
-    def _guess(self, plan: Plan, *, straight: bool = False, finer: bool = False) -> Iterate:
-        iterate = first_iterate(self.statement, self.simulator, plan, straight=straight, finer=finer)
+    def _guess(self, plan: Plan, choice: Choice, *, straight: bool = False, finer: bool = False) -> Iterate:
+        iterate = first_iterate(self.statement, self.simulator, plan, choice, straight=straight, finer=finer)
         return with_ties(self.statement, rescaled(self.statement, iterate))
 
     def _first(self, attempts: Attempts, plan: Plan) -> Solved:
@@ -64,21 +66,28 @@ class Optimizer:
         is_restart = all(phase.name in plan.schedules for phase in system.phases)
         walks = () if is_restart else system.continuations
         easy = plan._replace(values={**plan.values, **{a: value for c in walks for a, value in c.starts}})
-        iterate = self._guess(easy)
+        choices = aims(self.statement, self.simulator, easy)
+        choice = next(choices)
+        iterate = self._guess(easy, choice)
         if system.objective is None:
-            attempts.anchor = self._guess(plan) if walks else iterate
+            attempts.anchor = self._guess(plan, next(aims(self.statement, self.simulator, plan))) if walks else iterate
 
         def others() -> Iterator[Iterate]:
             if any(phase.method.refine for phase in system.phases) and not is_restart:
-                yield self._guess(easy, finer=True)
-            line = self._guess(easy, straight=True)
+                yield self._guess(easy, choice, finer=True)
+            yield from (self._guess(easy, other) for other in choices)
+            line = self._guess(easy, choice, straight=True)
             if not all(np.array_equal(a.states, b.states) for a, b in zip(line.paths, iterate.paths)):
                 yield line
 
         def settle(solved: Solved) -> Iterate:
             return converge(attempts, self.simulator, solved, max(system.tolerance, _ON_THE_WAY)).iterate
 
-        solved = attempts.warm(iterate) if is_restart else attempts.cold(iterate, others)
+        try:
+            solved = attempts.warm(iterate) if is_restart else attempts.cold(iterate, others)
+        except SolveError as error:
+            remarks = () if error.status == "interrupted" else choice.remarks
+            raise SolveError(error.status, "\n".join([error.message, *remarks]), error.iterate) from None
         goals = {
             parameter.address: plan.values.get(parameter.address, parameter.value) for parameter in system.parameters
         }

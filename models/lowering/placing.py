@@ -52,8 +52,7 @@ def in_frame(scope: Scope, block: Block) -> tuple[Frame, Vector, Vector]:
     kind = way(block)
     if kind not in ("vectors", "elements", "ground"):
         fail(f"`{block}` does not say where the vehicle is", _CHOICES.removesuffix(", or `from`.") + ".", block.place)
-    with located(block.place_of("frame")):
-        site = views.site(scope, written) if (written := block.word("frame")) else views.home_site(scope)
+    site = views.named_in(scope, block)
     with located(block.place):
         each(lambda key: scope.value(block, key), filter(block.has, _WAYS[kind]))
         if kind == "vectors":

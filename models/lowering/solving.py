@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from perilune.models.errors import fail, located
+from perilune.models.graph.expr import INFINITY
+from perilune.models.graph.vector import Vector
 from perilune.models.graph.walk import symbols
 from perilune.models.lowering.lazy import hook
 from perilune.models.mission import Block
-from perilune.models.system import EndGuess, Flyby, Method
+from perilune.models.system import MINUS_INFINITY, EndGuess, Flyby, Method
 from perilune.models.vocabulary.solving import FIXED_STEP
 
 if TYPE_CHECKING:
@@ -33,7 +36,7 @@ def method(scope: Scope) -> Method:
 
 def guess(scope: Scope) -> Flyby | EndGuess | None:
     block = scope.block.child("guess")
-    if block is None:
+    if block is None or block.variant == "path":
         return None
     with located(block.place):
         return _flyby(scope, block) if block.variant == "flyby" else _end(scope, block)
@@ -52,6 +55,24 @@ def _end(scope: Scope, block: Block) -> EndGuess:
     frees = [scope.mission.frees[item] for item in symbols(items) if item in scope.mission.frees]
     own = tuple(free for free in frees if free.address.startswith(f"{block.address}."))
     return EndGuess(dict(zip(hook("motion.states")(scope), items)), own, block.place)
+
+
+def add_path(scope: Scope, block: Block) -> None:
+    scope.later(partial(_path, scope, block))
+
+
+def _path(scope: Scope, block: Block) -> None:
+    """Give the states that carry the motion their guesses."""
+    with located(block.place):
+        position = scope.vector(block, "position")
+        given = scope.vector(block, "velocity") if block.has("velocity") else position
+        if any(item in scope.group_of or item in scope.controls for item in symbols([*position, *given])):
+            fail("a guessed path cannot depend on the flight itself", "Make it of `time`, numbers and lets.")
+        velocity = given if block.has("velocity") else Vector(scope.rate(position))
+        placed = hook("views.named_in")(scope, block).frame.place(position, velocity)
+        guesses = dict(zip(hook("motion.states")(scope), hook("motion.states_from_eme2000")(scope, *placed)))
+    for group in {scope.group_of[item] for item in guesses}:
+        group.details = partial(list, [(MINUS_INFINITY, INFINITY, (guesses[item],)) for item in group.symbols])
 
 
 def solver_options(mission: MissionScope) -> tuple[tuple[str, Any], ...]:

@@ -9,13 +9,14 @@ from perilune.models.frames import lvlh_axes
 from perilune.models.graph.expr import Expr
 from perilune.models.graph.vector import Matrix, Vector, compose, transform, transpose, unit_or_null
 from perilune.models.lowering import motion
-from perilune.models.lowering.lazy import each, per_phase
+from perilune.models.lowering.lazy import each, hook, per_phase
 from perilune.models.lowering.values import common
 
 if TYPE_CHECKING:
     from perilune.models.lowering.scope import Scope
 
 _ANGLES = ("pitch", "yaw", "roll")
+_POINTERS = {"costate": "costates.direction", "sunline": "sails.direction"}  # steering that gives only a direction
 
 
 @per_phase
@@ -34,6 +35,8 @@ def direction(scope: Scope) -> Vector:
     block = scope.block.child("steering")
     if block is None:
         return unit_or_null(motion.kinematics(scope)[1])
+    if block.variant in _POINTERS:
+        return hook(_POINTERS[block.variant])(scope, block)
     if block.variant != "vector":
         return attitude(scope)[0]
     value = scope.value(block, "direction")
@@ -47,7 +50,7 @@ def direction(scope: Scope) -> Vector:
 def attitude(scope: Scope) -> Matrix:
     """Return the body's axes."""
     block = scope.block.child("steering")
-    if block is None or block.variant == "vector":
+    if block is None or block.variant in ("vector", *_POINTERS):
         return pointing(direction(scope), lvlh(scope))
     return compose(matrix_from_231(*each(lambda key: scope.scalar(block, key), _ANGLES)), lvlh(scope))
 

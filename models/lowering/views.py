@@ -92,6 +92,12 @@ def home_site(scope: Scope) -> Site:
     return Site(scope, Frame(axes=sky.sky(scope).axes(center)), (center,))
 
 
+def named_in(scope: Scope, block: Block) -> Site:
+    """Return the frame that a block's `frame` key names, or else the centre's."""
+    with located(block.place_of("frame")):
+        return site(scope, written) if (written := block.word("frame")) else home_site(scope)
+
+
 def home(scope: Scope) -> View:
     return View(home_site(scope), *motion.about_center(scope))
 

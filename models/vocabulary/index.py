@@ -13,6 +13,7 @@ SUBJECTS = (
     "steering",
     "visibility",
     "feedback",
+    "design",
     "solving",
     "references",
 )

@@ -56,6 +56,18 @@ ENTRIES = (
         keys=STATE_KEYS,
     ),
     Kind(
+        "guess",
+        "A path for the first guess to follow, in place of a flight.",
+        within=("phase",),
+        variant="path",
+        lower="solving.add_path",
+        keys=(
+            Key("frame", NAME, "The frame of these keys. The default is the centre's."),
+            Key("position", "m", "A fixed point, or a function of time.", required=True, shape=(3,), varies="time"),
+            Key("velocity", "m/s", "The default is the rate of `position`.", shape=(3,), varies="time"),
+        ),
+    ),
+    Kind(
         "continuation",
         "Solves with easy values first, then walks them together to the deck's own. Several run in the order written.",
         name="optional",

@@ -1,0 +1,54 @@
+"""Turns a deck's `guess flyby` and `guess end` blocks into free values, and ends to fly the first guess back from."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from perilune.engine.optimize.course import Choice, Course
+from perilune.engine.optimize.statement import Statement
+from perilune.engine.simulate.flight import Plan
+from perilune.engine.simulate.simulator import Simulator
+from perilune.models.system import EndGuess, Flyby
+
+
+def aims(statement: Statement, simulator: Simulator, plan: Plan) -> Iterator[Choice]:
+    """Yield at least one choice, the most promising first. The later ones are sought only if they are asked for."""
+    system = statement.system
+    values = np.zeros(len(statement.layout))
+    values[: len(system.layout)] = np.nan_to_num(simulator.values(plan))
+    for free in system.frees:
+        slot = statement.layout[free.symbol]
+        values[slot] = np.clip(values[slot], *statement.evaluate((free.lower, free.upper), values))
+    guessed = [
+        index
+        for index, phase in enumerate(system.phases)
+        if phase.guess and phase.motion and phase.motion.states and phase.name not in plan.schedules
+    ]
+    return _chosen(Course(statement, simulator, plan), Choice(values, {}), 0, guessed)
+
+
+def _chosen(course: Course, so_far: Choice, start: int, guessed: Sequence[int]) -> Iterator[Choice]:
+    if not guessed:
+        yield so_far
+        return
+    last = guessed[0]
+    for number, choice in enumerate(_choices(course, start, last, so_far.values)):
+        if last in choice.tails:
+            course.finish(last, choice.values, choice.tails[last].states)
+        joined = Choice(choice.values, {**so_far.tails, **choice.tails}, so_far.remarks + choice.remarks)
+        following = _chosen(course, joined, last + 1, guessed[1:])
+        yield from [next(following)] if number else following
+
+
+def _choices(course: Course, start: int, last: int, values: np.ndarray) -> Iterator[Choice]:
+    from perilune.engine.optimize.stretch import Stretch
+
+    stretch, guess = Stretch(course, start, last, values), course.phases[last].guess
+    if isinstance(guess, Flyby):
+        from perilune.engine.optimize.flyby import FlybyAim
+
+        return FlybyAim(stretch, guess).choices()
+    from perilune.engine.optimize.meeting import Meeting
+
+    assert isinstance(guess, EndGuess)
+    return Meeting(stretch, guess).choices()

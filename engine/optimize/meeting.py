@@ -1,0 +1,114 @@
+"""`guess end`: a flight forward from the start and one backward from the end, brought together over the free values."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from numpy.linalg import norm
+
+from perilune.engine.optimize.course import Choice, Spot, Tail
+from perilune.engine.optimize.search import MATCHED, Found
+from perilune.engine.optimize.statement import ends_of
+from perilune.engine.optimize.stretch import Stretch
+from perilune.models.graph.expr import Expr
+from perilune.models.graph.walk import substitute, symbols
+from perilune.models.system import EndGuess
+
+_MEETING = 0.6  # of the longest phase
+_SAMPLES = 100  # of each of the two flights, in a round of scanning
+_STARTS = 4  # the nearest pairs, which are then brought together
+_ROUNDS = 8
+_NEAR = 0.1  # a gap that the optimizer can be expected to close
+
+
+class Meeting:
+    def __init__(self, stretch: Stretch, guess: EndGuess) -> None:
+        self.stretch, self.course, self.guess = stretch, stretch.course, guess
+        course, values, first, last = self.course, stretch.values, stretch.first, stretch.last
+        phases = range(first, last + 1)
+        self.spot = Spot(max(phases, key=lambda index: abs(course.duration(index, values))), _MEETING)
+        self.mu = course.statement.evaluate([course.motion_of(self.spot.index).center.mu], values)[0]
+        ending = set(symbols(guess.states.values()))
+        own = [free for free in (*guess.frees, *course.statement.system.frees) if free.symbol in ending]
+        self.search = stretch.search(self.spot, course.frees(phases) + own)
+        early = {free.symbol for free in course.frees(range(first, self.spot.index + 1))}
+        early |= {course.phases[self.spot.index].duration}
+        shared = {free.symbol for free in course.frees([self.spot.index], at_start=False)} | (early & ending)
+        self._is_early = np.array([free.symbol in early - shared for free in self.search.frees], dtype=bool)
+        self._is_late = np.array([free.symbol not in early for free in self.search.frees], dtype=bool)
+        timing = {free.symbol for free in stretch.timing(self.spot.index)} | {course.phases[self.spot.index].duration}
+        self._is_early &= np.array([free.symbol not in timing for free in self.search.frees], dtype=bool)
+
+    def choices(self) -> Iterator[Choice]:
+        search, values = self.search, self.stretch.values
+        found = [search.solve(self._gap, values)]
+        is_met = found[0].miss < MATCHED and not search.has_bare_angle
+        if is_met:
+            yield self._choice(found[0])
+        for number in range(_ROUNDS if search.turns.any() else 0):
+            found += [search.solve(self._gap, start) for start in self._scan(number)]
+            if min(one.miss for one in found) < (MATCHED if number == 0 else _NEAR):
+                break
+        best = self.stretch.ranked(search, found, by_distance=False)
+        if not best[0].miss < 3 * _NEAR:  # a search that ends so far off has only spoiled the deck's own numbers
+            yield self._choice(Found(values, best[0].miss))._replace(remarks=self._choice(best[0]).remarks)
+        yield from (self._choice(one) for one in best if not (is_met and one is found[0]))
+
+    def _scan(self, number: int) -> list[np.ndarray]:
+        """Fly each half from many points, and return the statics of the pairs that end nearest each other."""
+        search, base = self.search, self.stretch.values
+        if number:
+            base = search.scattered(base, number, ~self._is_early & ~self._is_late & ~search.is_guessed)
+        base = base.copy()
+        self._forward(base)
+        numbers = range(number * _SAMPLES, (number + 1) * _SAMPLES)
+        early = [search.scattered(base, n, self._is_early) for n in (numbers if self._is_early.any() else [0])]
+        late = [search.scattered(base, n, self._is_late) for n in (numbers if self._is_late.any() else [0])]
+        ahead, behind = np.array([self._forward(v) for v in early]), np.array([self._backward(v)[0] for v in late])
+        gaps = np.nan_to_num(norm(self._relative(ahead[:, None], behind[None]), axis=-1), nan=math.inf)
+        starts: list[np.ndarray] = []
+        for one, other in zip(*np.unravel_index(np.argsort(gaps, axis=None)[: 20 * _STARTS], gaps.shape)):
+            start = early[one].copy()
+            start[search.slots[self._is_late]] = late[other][search.slots[self._is_late]]
+            if not any(search.are_alike(start, earlier) for earlier in starts):
+                starts.append(start)
+        return starts[:_STARTS]
+
+    def _forward(self, values: np.ndarray) -> np.ndarray:
+        return self.course.motion(self.spot, values, self.course.forward(self.stretch.first, self.spot, values))
+
+    def _backward(self, values: np.ndarray) -> tuple[np.ndarray, Mapping[int, Tail]]:
+        course, last = self.course, self.stretch.last
+        course.skip(self.spot.index, last, values)
+
+        def outputs() -> list[Expr]:
+            phase, motion = course.phases[last], course.motion_of(last)
+            ends = ends_of(phase, "end")
+            guessed = dict(zip(self.guess.states, substitute(self.guess.states.values(), ends)))
+            return substitute([*motion.position, *motion.velocity], ends | guessed)
+
+        end = np.array(course.formula("guess", last, (), outputs)(values))
+        states, tails = course.backward(last, self.spot, values, end)
+        return course.motion(self.spot, values, states), tails
+
+    def _gap(self, values: np.ndarray) -> np.ndarray:
+        return self._relative(self._forward(values), self._backward(values)[0])
+
+    def _relative(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """Return the difference of two motions, beside their mean radius and the speed that is usual there."""
+        radius = (norm(one[..., :3], axis=-1, keepdims=True) + norm(other[..., :3], axis=-1, keepdims=True)) / 2
+        speed = np.sqrt(self.mu / radius + (one[..., 3:] ** 2 + other[..., 3:] ** 2).sum(axis=-1, keepdims=True) / 4)
+        return np.concatenate([(one - other)[..., :3] / radius, (one - other)[..., 3:] / speed], axis=-1)
+
+    def _choice(self, found: Found) -> Choice:
+        values = found.values.copy()
+        ahead = self._forward(values)
+        behind, tails = self._backward(values)
+        remarks: tuple[str, ...] = ()
+        if not found.miss < _NEAR:
+            distance, speed = norm((ahead - behind).reshape(2, 3), axis=1)
+            how = f"came no nearer each other than {distance / 1e3:.4g} km and {speed:.4g} m/s"
+            cause = f"the flights from the start and from this end {how if math.isfinite(distance) else 'failed'}"
+            where = f" in phase {self.course.phases[self.spot.index].name}"
+            remarks = (". ".join([f"{self.guess.place}: {cause}{where}", *self.search.at_bounds(values)]),)
+        return Choice(values, {index: t for index, t in tails.items() if np.isfinite(t.states).all()}, remarks)

@@ -1,0 +1,78 @@
+"""The run of phases that leads up to a `guess` block, and what a search over it may choose."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from perilune.engine.optimize.course import Course, Spot
+from perilune.engine.optimize.search import MATCHED, Found, Search
+from perilune.models.graph.expr import const
+from perilune.models.graph.walk import symbols
+from perilune.models.system import Free
+
+_MOST_CHOICES = 3
+
+
+class Stretch:
+    """The phases from `first` to `last`. Those before `start` belong to earlier guesses, and are left alone."""
+
+    def __init__(self, course: Course, start: int, last: int, values: np.ndarray) -> None:
+        self.course, self.last, self.values = course, last, values.copy()
+        self.first = last
+        while self.first > start and course.goes_on(self.first):
+            self.first -= 1
+        self._settled = {free.symbol for free in course.frees(range(start))} if start else set()
+        for index in range(start, last + 1):
+            phase = course.phases[index]
+            states = course.begin(index, self.values)
+            if phase.until is not None and not math.isfinite(course.duration(index, self.values)):
+                longest = course.statement.evaluate([phase.lasts], self.values)[0]
+                self.values[course.layout[phase.duration]] = 0.7 * longest
+            is_needed = index < self.first or any(p.until is not None for p in course.phases[index + 1 : last + 1])
+            flown = course.fly(index, self.values, states, 0.0, 1.0) if is_needed else states
+            course.finish(index, self.values, flown if np.isfinite(flown).all() else states)
+
+    def spot(self, index: int, share: float) -> Spot:
+        """Return the moment at which this share of the time from a phase's start to the stretch's end has gone."""
+        spans = [abs(self.course.duration(n, self.values)) for n in range(index, self.last + 1)]
+        left = share * sum(spans)
+        for n, span in enumerate(spans, index):
+            if left < span:
+                return Spot(n, left / span)
+            left -= span
+        return Spot(self.last, share)
+
+    def timing(self, index: int) -> list[Free]:
+        """List the free values in the durations of this phase and the later ones."""
+        used = set(symbols(phase.lasts for phase in self.course.phases[index : self.last + 1]))
+        return [free for free in self.course.statement.system.frees if free.symbol in used]
+
+    def search(self, spot: Spot, frees: Sequence[Free]) -> Search:
+        """Return a search over `frees`, and over the durations of the phases from `spot` on that end by `until`."""
+        course, waits = self.course, []
+        for index in range(spot.index, self.last + 1):
+            phase = course.phases[index]
+            if phase.until is not None:
+                course.timed.add(index)
+                longest = course.statement.evaluate([phase.lasts], self.values)[0]
+                bounds = map(const, sorted((0.1 * course.duration(index, self.values), longest)))
+                unit = course.statement.system.time_unit
+                waits.append(Free(phase.duration, f"{phase.name}.duration", phase.lasts, unit, phase.place, *bounds))
+        kept = {free.symbol: free for free in frees if free.symbol not in self._settled}
+        return Search(course.statement, [*kept.values(), *waits], self.values)
+
+    def ranked(self, search: Search, found: Sequence[Found], *, by_distance: bool) -> list[Found]:
+        """Return the few best that differ. Of those that miss least, the nearest or else the cheapest comes first."""
+        enough = max(MATCHED, 1.5 * min(one.miss for one in found))
+
+        def rank(one: Found) -> tuple[float, float, float]:
+            distance = round(search.distance(one.values), 1) if by_distance else 0.0
+            return max(one.miss, enough), distance, self.course.objective(one.values)
+
+        best: list[Found] = []
+        for one in sorted(found, key=rank):
+            is_new = not any(search.are_alike(one.values, other.values) for other in best)
+            if is_new and (not best or one.miss < max(3 * enough, 0.05)):
+                best.append(one)
+        return best[:_MOST_CHOICES]

@@ -1,0 +1,64 @@
+"""What repeats: Fourier series, and periodic orbits."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import TYPE_CHECKING
+
+from perilune.models.errors import fail, located
+from perilune.models.graph.expr import ONE, ZERO, Expr, cos, sin
+from perilune.models.lowering import names
+from perilune.models.lowering.lazy import hook
+from perilune.models.lowering.values import Value, check, common, describe, make, shaped
+from perilune.models.mission import Block
+from perilune.models.system import TIME, Constraint
+from perilune.models.units import LENGTH, SPEED
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+
+def series(scope: Scope, block: Block, path: names.Path, arguments: names.Arguments) -> Value | None:
+    if path:
+        return None
+    given = {key: scope.value(block, key) for key in ("cos", "sin") if block.has(key)}
+    for key, value in given.items():
+        if len(value.shape) > 1:
+            fail(f"`{key}` cannot be {describe(value.shape)}", "Write `[a, b, c]`.", block.place_of(key))
+    mean = scope.value(block, "mean").numbers[0]
+    terms = [mean, *(number for value in given.values() for number in value.numbers)]
+    dimension = common(terms, "make one series of", block.place)
+    angle = math.tau / scope.scalar(block, "period") * _time(scope, block, arguments)
+    total, first = mean.expr, (cos(angle), sin(angle))
+    for key, value in given.items():
+        c, s = ONE, ZERO
+        for amplitude in value.items:
+            c, s = c * first[0] - s * first[1], s * first[0] + c * first[1]
+            total += amplitude * (c if key == "cos" else s)
+    return make(total, dimension)
+
+
+def _time(scope: Scope, block: Block, arguments: names.Arguments) -> Expr:
+    if arguments is None:
+        return TIME
+    if len(arguments) != 1:
+        fail(f"`{block.name}` takes one argument, not {len(arguments)}", f"Write `{block.name}(t)`, or its name alone.")
+    what, place = f"the time of `{block.name}`", arguments[0].place
+    number = shaped(scope.evaluate(arguments[0]), (), what, place).numbers[0]
+    check(number, scope.time_dimension, what, place)
+    return number.expr
+
+
+def add(scope: Scope, block: Block) -> None:
+    scope.later(partial(_require, scope, block))
+
+
+def _require(scope: Scope, block: Block) -> None:
+    with located(block.place):
+        motion = hook("motion.kinematics")(scope)
+        position, velocity = hook("views.named_in")(scope, block).frame.view(*motion)
+    for name, vector, dimension in (("position", position, LENGTH), ("velocity", velocity, SPEED)):
+        for axis, item in zip("xyz", vector):
+            text, unit = f"periodic {name} ({axis})", scope.mission.shown(dimension)
+            scope.constraints.append(Constraint(text, "end", item, "==", scope.probe("start", item), unit, block.place))

@@ -1,0 +1,80 @@
+"""Solar sails, and steering by the direction of the light."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+from perilune.models.errors import fail, located
+from perilune.models.graph.expr import ONE, Expr, atan2
+from perilune.models.graph.vector import Vector, cross, dot, norm, transform, transpose, unit
+from perilune.models.lowering import motion, sky, steering, sunlight, views
+from perilune.models.lowering.lazy import per_phase
+from perilune.models.lowering.values import common
+from perilune.models.mission import Block
+from perilune.models.radiation import ASTRONOMICAL_UNIT, LIGHT_SPEED
+from perilune.models.sail import off_sunline, sail_push
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+
+class Light(NamedTuple):
+    """EME2000 components."""
+
+    direction: Vector  # in which it travels
+    north: Vector
+    strength: Expr  # beside that at 1 au
+
+
+def add(scope: Scope, block: Block) -> None:
+    if block.has("area") == block.has("acceleration"):
+        fail("a sail has either an `area` or an `acceleration`", "Give one of them.")
+    for key, needs in (("frame", "light"), ("irradiance", "area")):
+        if block.has(key) and not block.has(needs):
+            fail(f"`{key}` means nothing without `{needs}`", "Remove it.", block.given[key].place)
+    (scope.forces if block.has("area") else scope.accelerations).append(partial(_push, scope, block))
+
+
+def _push(scope: Scope, block: Block) -> Vector:
+    """Return the force of a sail that has an area, or else its acceleration."""
+    with located(block.place):
+        if scope.block.child("steering") is None:
+            cure = "Add a `steering` block, such as `steering sunline { }` to face the Sun."
+            fail(f"nothing points the sail in the phase `{scope.name}`", cure)
+        light, reflectance = _light(scope, block), scope.scalar(block, "reflectance")
+        if block.has("area"):
+            size = scope.scalar(block, "area") * scope.scalar(block, "irradiance") / LIGHT_SPEED
+        else:
+            size = scope.scalar(block, "acceleration") / (1 + reflectance)
+        size *= light.strength * (ONE if block.has("light") else sunlight.quantity(scope, "sunlight"))
+        return sail_push(light.direction, steering.attitude(scope)[0], reflectance) * size
+
+
+@per_phase
+def _light(scope: Scope, sail: Block | None) -> Light:
+    if sail and sail.has("light"):
+        value = scope.value(sail, "light")
+        common(value.numbers, "make one direction of", sail.place_of("light"))
+        axes = views.named_in(scope, sail).frame.axes
+        return Light(transform(transpose(axes), unit(Vector(value.items))), axes[2], ONE)
+    heavens, center = sky.sky(scope), sky.center(scope)
+    orbit = (heavens.position(center, "sun"), heavens.velocity(center, "sun"))
+    away = motion.kinematics(scope)[0] - heavens.position("sun", center)
+    north = cross(*(motion.kinematics(scope) if center == "sun" else orbit))
+    return Light(unit(away), north, ASTRONOMICAL_UNIT**2 / dot(away, away))
+
+
+def _vehicles_light(scope: Scope) -> Light:
+    return _light(scope, scope.vehicle and scope.vehicle.child("sail"))
+
+
+def direction(scope: Scope, block: Block) -> Vector:
+    with located(block.place):
+        light = _vehicles_light(scope)
+    return off_sunline(light.direction, light.north, scope.scalar(block, "elevation"), scope.scalar(block, "azimuth"))
+
+
+def incidence(scope: Scope, name: str) -> Expr:
+    light, normal = _vehicles_light(scope).direction, steering.attitude(scope)[0]
+    return atan2(norm(cross(light, normal)), dot(light, normal))

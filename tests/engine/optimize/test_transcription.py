@@ -1,0 +1,123 @@
+"""The discrete problem: its derivatives against finite differences, and its order against a closed form."""
+
+import math
+
+import numpy as np
+import pytest
+
+from perilune.case import Case
+from perilune.engine.optimize.aim import aims
+from perilune.engine.optimize.defects import scheme
+from perilune.engine.optimize.guess import first_iterate
+from perilune.engine.optimize.optimizer import Optimizer
+from perilune.engine.optimize.program import Program
+from perilune.engine.optimize.scaling import rescaled
+from perilune.engine.optimize.switching import Structure
+from perilune.engine.optimize.transcription import Transcription
+from perilune.engine.simulate import lobatto
+from perilune.engine.simulate.flight import Plan
+
+EVERYTHING = """
+mission { mode = optimize, minimize = "one.integral(u^2 * x) * two.max(x * v) + two.integral(sin(v)) + time * k" }
+let k = free 0.7
+let c = 0.3
+state x { initial = "k^2", rate = "v * cos(time * k)" }
+state v { initial = 0.2, rate = "u * exp(-x * phase_time) / fuel - c * v^2" }
+state fuel { initial = 2, rate = "-0.1 * k" }
+phase one {
+  duration = free 1
+  let u = control [0.5, -0.2]
+  require path "x * u <= k + time"
+  method FIRST
+}
+phase two {
+  duration = free 0.6
+  jump v = "v * k"
+  let w = control [0.1, 0.3]
+  let u = "w^2 + one.end.x"
+  require end "x * v == one.duration"
+  method SECOND
+}
+"""
+
+
+def program_of(case, knots):
+    optimizer = Optimizer(case.lower())
+    statement = optimizer.statement
+    choice = next(aims(statement, optimizer.simulator, Plan()))
+    iterate = rescaled(statement, first_iterate(statement, optimizer.simulator, Plan(), choice))
+    meshes = [Structure(0, switches=knots).on(path.mesh.edges, path.mesh.nodes) for path in iterate.paths]
+    iterate = iterate._replace(paths=tuple(path.on(mesh) for path, mesh in zip(iterate.paths, meshes)))
+    return Program(Transcription(statement, iterate, anchor=iterate).draft)
+
+
+def check_derivatives(program, step, tolerance):
+    """Compare along random directions, in scaled variables."""
+    random = np.random.default_rng(1)
+    is_free = program.lower < program.upper
+    rows, columns, _ = program.jacobian
+    z = program.start
+    sizes = np.bincount(rows, np.abs(program.slopes(z)) * program.scale[columns], program.count) + 1e-30
+    multipliers = random.normal(size=program.count) / np.maximum(sizes, 1e-9)
+
+    def gradient(point):
+        return np.bincount(columns, multipliers[rows] * program.slopes(point), program.size) * program.scale * is_free
+
+    upper, lower, fill = program.hessian(is_free)
+    curvatures = fill(program.curvatures(z, multipliers), len(upper))
+    for _ in range(3):
+        d = random.normal(size=program.size) * program.scale
+        exact = np.bincount(rows, program.slopes(z) * d[columns], program.count)
+        expected = (program.rows(z + step * d) - program.rows(z - step * d)) / (2 * step)
+        assert np.abs((exact - expected) / sizes).max() < tolerance
+        d *= is_free
+        exact = np.bincount(upper, curvatures * d[lower], program.size)
+        exact += np.bincount(lower, curvatures * d[upper] * (upper != lower), program.size)
+        expected = (gradient(z + step * d) - gradient(z - step * d)) / (2 * step)
+        assert np.abs(exact * program.scale - expected).max() < tolerance * np.abs(expected).max()
+
+
+@pytest.mark.parametrize("knots", [(), (0.4, 0.7)])
+@pytest.mark.parametrize(
+    "methods",
+    [
+        ("collocation { segments = 3, nodes = 5 }", "collocation { segments = 2, nodes = 3 }"),
+        ("explicit { integrator = dop853 }", "collocation { nodes = 7 }"),
+        ("explicit { integrator = rk4, step = 0.02 }", "explicit { integrator = dopri5 }"),
+    ],
+)
+def test_a_whole_problems_derivatives_match_finite_differences(tmp_path, methods, knots):
+    text = EVERYTHING.replace("FIRST", methods[0]).replace("SECOND", methods[1])
+    check_derivatives(program_of(Case(tmp_path / "all.deck", text=text), knots), 1e-6, 1e-7)
+
+
+def test_the_translunar_problems_derivatives_match_finite_differences(repo):
+    check_derivatives(program_of(Case(repo / "decks/tli/tli.deck"), ()), 1e-7, 1e-5)
+
+
+@pytest.mark.parametrize("nodes", [3, 5, 7, 21])
+def test_defects_vanish_for_polynomials_up_to_the_number_of_nodes(nodes):
+    a, b = scheme(nodes)
+    t = lobatto.nodes(nodes) - 0.5
+    for degree in range(1, nodes + 1):
+        assert np.abs(a @ t**degree - b @ (degree * t ** (degree - 1))).max() < 1e-13
+    assert np.linalg.matrix_rank(a) == nodes - 1
+
+
+@pytest.mark.parametrize(("nodes", "segments"), [(3, 8), (5, 4), (7, 2)])
+def test_collocation_has_the_order_of_lobatto_iiia(run_deck, nodes, segments):
+    def error(count):
+        deck = f"""
+        mission {{ mode = optimize, minimize = "(k - 1)^2", tolerance = 0.01 }}
+        let k = free 1
+        phase swing {{
+          duration = 4
+          state x {{ initial = "k", rate = "v" }}
+          state v {{ initial = 0, rate = "-x", bounds = [-9, 9] }}
+          method collocation {{ segments = {count}, nodes = {nodes}, refine = false }}
+        }}
+        """
+        ran = run_deck(deck).ok()
+        return math.hypot(ran.column("x")[-1] - math.cos(4), ran.column("v")[-1] + math.sin(4))
+
+    assert math.log2(error(segments) / error(2 * segments)) == pytest.approx(2 * nodes - 2, abs=0.3)
