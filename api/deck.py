@@ -94,7 +94,7 @@ class Deck:
         scheduler: str | None = None,
         out: Location | None = None,
     ) -> Study:
-        """Run the deck many times over its `disperse` lines. With `out`, save there, and go on from runs found there."""
+        """Run the deck many times over its `disperse` lines. With `out`, go on from the runs there, and save."""
         from perilune.campaign import campaign
 
         case = self._in_mode(mode)

@@ -71,7 +71,7 @@ class References:
         return from_solution(solution)._replace(warnings=tuple(f"{path.name}: {text}" for text in run.warnings))
 
     def _answer(self, path: Path, question: str, solution: Solution | None) -> dict[str, Known]:
-        """Add the question to the deck as a report, and fly its solution again. Raises InputError if it is no number."""
+        """Add the question to the deck as a report, and fly its solution again. InputError if it is no number."""
         from perilune.case import Case
         from perilune.engine.results.runs import Run
         from perilune.engine.simulate.simulator import Simulator

@@ -79,6 +79,14 @@ class Result:
         """The content of `intervals.csv`: empty unless the deck has an `interval`."""
         return self._table(folder.INTERVALS)
 
+    @cached_property
+    def transition(self) -> pd.DataFrame:
+        """The change of each last state (a row) with each first one. Empty unless `mission.transition` is true."""
+        import pandas as pd
+
+        entry = self.summary.get("transition", {})
+        return pd.DataFrame(entry.get("matrix"), index=entry.get("rows"), columns=entry.get("columns"), dtype=float)
+
     def save(self, out: str | PathLike[str], *, report: bool = False, oem: bool = False) -> None:
         """Write the output folder, as `perilune run --out` does."""
         folder.check_writable(Path(out))

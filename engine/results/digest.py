@@ -52,6 +52,7 @@ def sections(summary: dict[str, Any], most: int | None = None) -> list[Section]:
         Section(
             "Intervals", [(k, f"{v['count']} spans, {amount(v['total'])}") for k, v in summary["intervals"].items()]
         ),
+        Section("Eigenvalues of the transition matrix", _cut(_eigenvalues(summary), most)),
         Section("Prices: the objective's change for each unit rise", _cut(_prices(summary), most)),
     ]
     return [section for section in found if section.rows]
@@ -119,6 +120,13 @@ def _verification(entry: dict[str, Any]) -> list[Sequence[str]]:
         directions = f" ({'; '.join(entry['directions'])})" if entry.get("directions") else ""
         rows.append(("second order", f"{verdict}: {_MEANINGS[verdict]}{directions}"))
     return rows
+
+
+def _eigenvalues(summary: dict[str, Any]) -> list[Sequence[str]]:
+    return [
+        (number(z["real"], 7) + (f" {z['imaginary']:+.7g}i" if z["imaginary"] else ""), f"modulus {z['modulus']:.7g}")
+        for z in summary.get("transition", {}).get("eigenvalues", ())
+    ]
 
 
 def _prices(summary: dict[str, Any]) -> list[Sequence[str]]:

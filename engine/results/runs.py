@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from perilune.engine.simulate.flight import Flight, Plan, Track
+from perilune.models.errors import RunError
 from perilune.models.system import Phase, System
 
 if TYPE_CHECKING:
     from perilune.engine.optimize.optimum import Iteration, Optimum
+    from perilune.engine.simulate.transition import Transition
 
 SUCCESSES = ("completed", "converged")
 
@@ -25,9 +27,13 @@ class Run(NamedTuple):
     optimum: Optimum | None = None
     seconds: float = 0.0
     notes: tuple[str, ...] = ()  # warnings about the plan
+    transition: Transition | None = None
+    setback: str = ""  # why something that the deck asks for could not be had after a good flight
 
     @property
     def status(self) -> str:
+        if self.setback:
+            return "failed"
         if self.optimum:
             return self.optimum.status
         assert self.flight
@@ -35,7 +41,7 @@ class Run(NamedTuple):
 
     @property
     def message(self) -> str:
-        return self.optimum.message if self.optimum else self.flight.failure if self.flight else ""
+        return self.setback or (self.optimum.message if self.optimum else self.flight.failure if self.flight else "")
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -73,3 +79,16 @@ def execute(
 
     optimum = Optimizer(system).solve(plan, progress=progress, log=log)
     return Run(system, optimum.flight, optimum.plan, optimum, time.perf_counter() - started)
+
+
+def with_transition(run: Run) -> Run:
+    """Add the transition matrix, if the deck asks for it and the run succeeded."""
+    if not (run.system.transition and run.status in SUCCESSES):
+        return run
+    from perilune.engine.simulate.transition import transition
+
+    plan = run.plan._replace(exact_ends=True, anchored=True) if run.optimum else run.plan
+    try:
+        return run._replace(transition=transition(run.system, plan))
+    except RunError as error:
+        return run._replace(setback=str(error))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from typing import TYPE_CHECKING, Any
 
-from perilune.engine.results.text import finite, quantity, short_place, without_folders
+from perilune.engine.results.text import finite, heading, quantity, short_place, without_folders
 from perilune.models.epochs import dates
 from perilune.models.release import FORMAT, VERSION
 
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from perilune.engine.optimize.optimum import Optimum, Price
     from perilune.engine.results.runs import Run
     from perilune.engine.simulate.flight import Flight
+    from perilune.engine.simulate.transition import Transition
     from perilune.models.system import System
 
 _LIBRARIES = ("numpy", "llvmlite", "cyipopt", "erfa", "jplephem")
@@ -38,6 +39,7 @@ def summarize(run: Run) -> dict[str, Any]:
         "verification": _verification(system, optimum) if optimum else {},
         "prices": [_price(price) for price in optimum.prices] if optimum else [],
         "let_derivatives": {p.name: quantity(p.value, p.unit) for p in optimum.let_derivatives} if optimum else {},
+        **({"transition": _transition(run.transition)} if run.transition else {}),
         "warnings": [without_folders(warning, system) for warning in run.warnings],
         "provenance": provenance(run.seconds) | (_effort(optimum) if optimum else {}),
     }
@@ -146,6 +148,23 @@ def _verification(system: System, optimum: Optimum) -> dict[str, Any]:
         entry["second_order"] = second.verdict
         entry["directions"] = list(second.directions)
     return entry
+
+
+def _transition(found: Transition) -> dict[str, Any]:
+    rows, columns, matrix = found
+    eigenvalues = found.eigenvalues
+    return {
+        "rows": [heading(state.name, state.unit) for state in rows],
+        "columns": [heading(state.name, state.unit) for state in columns],
+        "matrix": [
+            [finite(value * column.unit.scale / row.unit.scale) for column, value in zip(columns, values)]
+            for row, values in zip(rows, matrix)
+        ],
+        "eigenvalues": [
+            {"real": z.real, "imaginary": z.imag, "modulus": abs(z)}
+            for z in ([] if eigenvalues is None else eigenvalues.tolist())
+        ],
+    }
 
 
 def _price(price: Price) -> dict[str, Any]:

@@ -55,7 +55,9 @@ def follower(kind, lines):
 
 @pytest.mark.parametrize("kind", SOURCES)
 def test_the_motion_now_follows_keplers_circle_on_a_clock_matched_by_date(run_deck, leader, kind):
-    lines = 'record p = "lead.position.y"\nrecord v = "lead.vx"\nrecord a = "norm(rate(lead.velocity))"\nrecord s = "lead.sma"'
+    lines = """record p = "lead.position.y", record v = "lead.vx", record s = "lead.sma"
+    record a = "norm(rate(lead.velocity))"
+    """
     ran = run_deck(follower(kind, lines), "--set", "mission.epoch=2030-01-01T00:10:00 UTC").ok()
     angle = RATE * (ran.column("time") + 600)
     assert ran.column("p") == pytest.approx(RADIUS * np.sin(angle), abs=1e-6)

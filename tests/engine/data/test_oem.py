@@ -34,8 +34,6 @@ phase low {
   duration = 5000.123456 s
 }
 phase high { impulse lvlh { x = 300 m/s }, duration = 1 h, coordinates = equinoctial }
-record where = "position" as km
-record how   = "velocity" as km/s
 """
 
 
@@ -135,7 +133,7 @@ def test_the_oem_package_reads_our_states(run_deck):
         message = OrbitEphemerisMessage.open(ran.folder / "trajectory.oem")
         states = message.states
         seconds = [(state.epoch - states[0].epoch).sec for state in states]
-    ours = ran.history.filter(regex="^(where|how)").to_numpy()
+    ours = np.column_stack([ran.column(name) for name in ("x", "y", "z", "vx", "vy", "vz")])
     assert np.array([[*state.position, *state.velocity] for state in states]) == pytest.approx(ours, rel=1e-14)
     assert seconds == pytest.approx(ran.column("time"), abs=1e-6)
     assert (len(message.segments), states[0].epoch.isot[:19]) == (2, "2015-06-30T23:00:00")
