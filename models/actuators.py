@@ -31,13 +31,17 @@ class Servo(NamedTuple):
         """Return a command or a position within the stops."""
         return _within(position, self.limit)
 
+    def demand(self, command: Expr, position: Expr) -> Expr:
+        """Return the speed that it strives for."""
+        return _within((self.held(command) - position) / self.lag, self.rate_limit)
+
     def rates(self, command: Expr, position: Expr, speed: Expr = ZERO) -> tuple[Expr, ...]:
         """Return the rate of the position and, at second order, of the speed.
 
         The speed follows a limited demand, so it never passes the rate limit. A lightly damped servo can carry its
         state past a stop for a moment: `held` gives the position that acts.
         """
-        demand = _within((self.held(command) - position) / self.lag, self.rate_limit)
+        demand = self.demand(command, position)
         return (demand,) if self.frequency is None else (speed, 2 * self.damping * self.frequency * (demand - speed))
 
 

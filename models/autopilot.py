@@ -34,7 +34,6 @@ from perilune.models.graph.vector import (
     dot,
     norm,
     transpose,
-    unit,
 )
 from perilune.models.rigid_body import solve
 
@@ -43,7 +42,7 @@ class Gains(NamedTuple):
     frequency: Expr  # rad/s, of the closed loop
     damping: Expr
     max_rate: Expr  # rad/s, at which an error is closed
-    deadband: Expr  # rad
+    deadband: Vector  # rad, about each axis
 
 
 class Nozzle(NamedTuple):
@@ -75,20 +74,24 @@ def attitude_error(attitude: Matrix, command: Matrix) -> tuple[Expr, Vector]:
     return wrap(2 * atan2(vector_part(q).x, q[0])), swing
 
 
-def closing_rate(error: Expr, authority: Expr, gains: Gains) -> Expr:
+def closing_rate(error: Expr, authority: Expr, deadband: Expr, gains: Gains) -> Expr:
     """Return the angular rate in rad/s at which to close an `error` of 0 or more.
 
     It is linear near 0. Further out it is one that half the `authority`, in rad/s^2, can stop in time.
     """
-    beyond = maximum(error - gains.deadband, 0)
+    beyond = maximum(error - deadband, 0)
     return minimum(minimum(beyond * gains.frequency / (2 * gains.damping), sqrt(authority * beyond)), gains.max_rate)
 
 
 def acceleration(roll: Expr, swing: Vector, rate_error: Vector, authority: Vector, gains: Gains) -> Vector:
     """Return the angular acceleration to ask for, in rad/s^2, within the `authority` about each axis."""
     angle = norm(swing)
-    wanted = swing * (closing_rate(angle, minimum(authority.y, authority.z), gains) * reciprocal0(angle))
-    wanted += IDENTITY[0] * (closing_rate(abs(roll), authority.x, gains) * select(positive(roll), 1, -1))
+    wanted = swing * (
+        closing_rate(angle, minimum(authority.y, authority.z), gains.deadband.y, gains) * reciprocal0(angle)
+    )
+    wanted += IDENTITY[0] * (
+        closing_rate(abs(roll), authority.x, gains.deadband.x, gains) * select(positive(roll), 1, -1)
+    )
     demand = (wanted + rate_error) * (2 * gains.damping * gains.frequency)
     return Vector(clamp(part, -most, most) for part, most in zip(demand, authority))
 
@@ -132,11 +135,6 @@ def deflections(nozzles: Sequence[Nozzle], torque: Vector) -> Deflections:
     return Deflections(angles, force, torque)
 
 
-def thrust_axis(nozzles: Sequence[Nozzle]) -> Vector:
-    """Return the direction of the thrust when the gimbals are trimmed to leave no torque."""
-    return unit(deflections(nozzles, NULL).force)
-
-
 def thruster_mix(torques: Sequence[Sequence[float]], axis: int, sense: int) -> list[float] | None:
     """Return each thruster's share of the time, at most 1, for a pure torque about a body axis; None if none does.
 
@@ -176,6 +174,12 @@ class Couple(NamedTuple):
     strength: Expr  # N m, with the largest share always on
 
 
+def thruster_authority(couples: Sequence[Couple]) -> Vector:
+    """Return the torque about each axis, in N m, that thrusters can give both ways."""
+    strengths = {(couple.axis, couple.sense): couple.strength for couple in couples}
+    return Vector(maximum(minimum(*(strengths.get((axis, s), ZERO) for s in (1, -1))), 0) for axis in range(3))
+
+
 def duties(couples: Sequence[Couple], torque: Vector) -> list[Expr]:
     """Return the share of the time that each thruster should fire. Too large a torque is scaled down whole."""
     uses = [maximum(torque[c.axis] * c.sense, 0) * reciprocal0(c.strength) for c in couples]
@@ -185,7 +189,7 @@ def duties(couples: Sequence[Couple], torque: Vector) -> list[Expr]:
 
 
 def pulse(duty: Expr, period: Scalar, minimum_pulse: Scalar) -> Expr:
-    """Return how long to fire, in s: rounded to nothing or to the shortest pulse, and past the period when always on."""
+    """Return how long to fire, in s: rounded to nothing or the shortest pulse, and past the period if always on."""
     shortest, length = maximum(minimum_pulse, 1e-4 * period), duty * period
     length = select(positive(duty - 0.999), 1.001 * period, length)
     return select(positive(length - minimum(shortest, period) / 2), maximum(length, shortest), 0)

@@ -3,9 +3,9 @@
 import math
 import zlib
 
-from perilune.models.attitude import matrix_from_quaternion
+from perilune.models.feedback import misaligned
 from perilune.models.graph.expr import Expr, Scalar, cos, log, sqrt, uniform
-from perilune.models.graph.vector import Matrix, Vector, compose
+from perilune.models.graph.vector import IDENTITY, Matrix, Vector, compose
 from perilune.models.system import SEED
 
 
@@ -20,6 +20,6 @@ def scatter(stream: str, sigma: Vector, draw: Scalar = 0) -> Vector:
     return Vector(size * normal(f"{stream}.{index}", draw) for index, size in enumerate(sigma))
 
 
-def misaligned(attitude: Matrix, error: Vector) -> Matrix:
-    """Return an attitude turned about its own axes by a small rotation vector in rad, true to its third power."""
-    return compose(matrix_from_quaternion(Vector((2, *error))), attitude)
+def turned(attitude: Matrix, error: Vector) -> Matrix:
+    """Return an attitude turned by a rotation vector in rad, on its own axes."""
+    return compose(tuple(misaligned(axis, error) for axis in IDENTITY), attitude)

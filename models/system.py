@@ -146,6 +146,7 @@ class Sampler(NamedTuple):
     first_passes: int = 1
     law: str = ""
     inputs: tuple[Output, ...] = ()
+    is_setup: bool = False  # its first sample completes the start, so the phase's `start` values are taken after it
 
 
 class Guard(NamedTuple):

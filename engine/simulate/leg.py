@@ -88,7 +88,7 @@ class Leg:
             if self.anchors is not None:
                 states = np.where(np.isnan(self.anchors[0, 0]), states, self.anchors[0, 0])
             program.prepare(values, span, schedule).place(0.0, states)
-            self.ends["start"] = program.equations.here()
+            self.ends["start"] = program.set_up(program.equations.here())
             probes = values[program.slots["start"]] = program.at_start(values, self.ends["start"])
             unknown, before = sum(x != x for x in [*probes, self.duration, *self.ends["start"].tolist()]), unknown
             if unknown in (0, before):

@@ -120,6 +120,14 @@ class Program:
             samplers.append((function, [self.places[state] for state, _ in sampler.updates], sampler.first_passes, law))
         return samplers
 
+    def set_up(self, point: np.ndarray) -> np.ndarray:
+        """Return the starting point as it is after the first samples that belong to the start."""
+        if self.probes["start"] or any(constraint.where == "start" for constraint in self.phase.constraints):
+            for sampler, (function, places, passes, _) in zip(self.phase.samplers, self._samplers):
+                for _ in range(passes * sampler.is_setup):
+                    point[places] = function(point)
+        return point
+
     def kernel(self, method: Method) -> Kernel:
         key = (method.integrator, method.tolerance, method.step)
         if key not in self._kernels:

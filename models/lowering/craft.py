@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING
 
 from perilune.models.errors import fail
 from perilune.models.graph.expr import ZERO, Expr
+from perilune.models.graph.walk import substitute
 from perilune.models.lowering import names, starts
 from perilune.models.lowering.lazy import each, hook, per_phase
 from perilune.models.lowering.values import Value, make
 from perilune.models.mission import Block, Word
 from perilune.models.spelling import hint, match
-from perilune.models.system import MINUS_INFINITY, Output
+from perilune.models.system import MINUS_INFINITY, PHASE_TIME, TIME, Output
 from perilune.models.units import MASS
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ def dropped(scope: Scope) -> tuple[str, ...]:
     found = list(before.dropped()) if before else []
 
     def drop(word: Word) -> None:
-        owner, kinds = scope, ("element", "tank", "engine")
+        owner, kinds = scope, ("element", "tank", "engine", "thruster")
         if scope.previous and scope.vehicle and not match(word.text, [b.name for b in scope.vehicle.blocks]):
             owner = scope.previous  # a part that the change of vehicle leaves behind
         name = part(owner, word, *kinds).name
@@ -66,6 +67,19 @@ def add(scope: Scope) -> None:
     dropped(scope)
     if scope.vehicle:
         scope.later(partial(_show, scope))
+    each(lambda name: hook(name)(scope), ("propulsion.add", "steering.add"))
+
+
+def software(scope: Scope, kind: str) -> Block | None:
+    """Return the phase's own block of a kind, else the vehicle's, else the top level's."""
+    return scope.block.child(kind) or (scope.vehicle and scope.vehicle.child(kind)) or scope.mission.root.child(kind)
+
+
+def nominal(scope: Scope, expr: Expr) -> float | None:
+    """Return a value with the tanks as the vehicle declares them, or None if it depends on more of the flight."""
+    held = {content(scope, tank): scope.scalar(tank, "mass") for tank in on_board(scope, "tank")}
+    changing = {item: full for item, full in held.items() if not item.is_constant}
+    return scope.mission.guessed(substitute([expr], {TIME: ZERO, PHASE_TIME: ZERO, **changing})[0])
 
 
 def _show(scope: Scope) -> None:
@@ -83,14 +97,14 @@ def arriving_content(scope: Scope, tank: Block) -> Expr:
 
 def _is_paying(scope: Scope, tank: Block) -> bool:
     block = scope.block.child("impulse")
-    return bool(block and block.has("engine") and tank in hook("propulsion.impulse_tanks")(scope))
+    return bool(block and block.has("engine") and tank in hook("spending.impulse_tanks")(scope))
 
 
 @per_phase
 def content(scope: Scope, tank: Block) -> Expr:
     """Return what is in a tank. It is a state only in a phase that changes it."""
-    after_impulse = partial(hook("propulsion.after_impulse"), scope, tank) if _is_paying(scope, tank) else None
-    is_drained = scope.block.has("engines") and tank in hook("propulsion.drained_tanks")(scope)
+    after_impulse = partial(hook("spending.after_impulse"), scope, tank) if _is_paying(scope, tank) else None
+    is_drained = tank in hook("propulsion.drained_tanks")(scope)
     jumps = [line.name.lower() for line in scope.block.lines("jump")]
     if not is_drained and f"{tank.name}.mass".lower() not in jumps:
         return after_impulse() if after_impulse else arriving_content(scope, tank)

@@ -1,20 +1,21 @@
-"""Engines: their thrust, their flow from the tanks, and the velocity that they have spent."""
+"""Engines and thrusters: which of them burn, their thrust, and their flow from the tanks."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from typing import TYPE_CHECKING, NamedTuple
 
+from perilune.models.actuators import ramp
 from perilune.models.errors import fail
-from perilune.models.graph.expr import ONE, ZERO, Expr, both, exp, less, log, positive, select
-from perilune.models.graph.vector import Vector, dot, norm
-from perilune.models.graph.walk import symbols
+from perilune.models.graph.expr import ONE, ZERO, Expr, both, less, maximum, positive, select
+from perilune.models.graph.vector import X_AXIS, Matrix, Vector, dot, norm, transform, transpose, unit
 from perilune.models.lowering import craft, motion, starts, steering
-from perilune.models.lowering.lazy import each, per_phase
+from perilune.models.lowering.lazy import each, hook, per_phase
 from perilune.models.lowering.values import describe
 from perilune.models.mission import Block, Word
-from perilune.models.system import Constraint, Guard
-from perilune.models.units import G0, MASS, SPEED
+from perilune.models.system import PHASE_TIME, Guard
+from perilune.models.units import G0
 
 if TYPE_CHECKING:
     from perilune.models.lowering.scope import Scope
@@ -24,16 +25,16 @@ class Burn(NamedTuple):
     engine: Block
     thrust: Expr
     flow: Expr
-    exhaust_speed: Expr
 
 
-def add(scope: Scope, block: Block) -> None:
-    if engines(scope):
+def add(scope: Scope) -> None:
+    if burners(scope):
         scope.forces.append(partial(_force, scope))
+        scope.torques.append(lambda: hook("nozzles.torque")(scope))
 
 
-def _usable(scope: Scope, word: Word) -> Block:
-    engine = craft.part(scope, word, "engine")
+def usable(scope: Scope, word: Word) -> Block:
+    engine = craft.part(scope, word, "engine", "thruster")
     for block in (engine, *tanks(scope, engine)):
         if block.name in craft.dropped(scope):
             cause = (
@@ -45,7 +46,7 @@ def _usable(scope: Scope, word: Word) -> Block:
 
 @per_phase
 def engines(scope: Scope) -> list[Block]:
-    found = each(lambda word: _usable(scope, word), scope.block.words("engines"))
+    found = each(lambda word: usable(scope, word), scope.block.words("engines"))
     if len(set(found)) < len(found):
         fail("`engines` lists an engine twice", "Remove one.", scope.block.place_of("engines"))
     return found
@@ -81,89 +82,169 @@ def shares(scope: Scope, engine: Block) -> dict[Block, Expr]:
     return {tank: weight / sum(weights, ZERO) for tank, weight in zip(feeds, weights)}
 
 
+def _is_whole(scope: Scope, engine: Block) -> bool:
+    return not any(tank.name in craft.dropped(scope) for tank in tanks(scope, engine))
+
+
+@per_phase
+def thrusters(scope: Scope) -> list[Block]:
+    """List the thrusters that an autopilot may fire."""
+    aboard = craft.on_board(scope, "thruster") if steering.autopilot(scope) else []
+    return [block for block in aboard if block not in engines(scope) and _is_whole(scope, block)]
+
+
+def _earlier(scope: Scope, engine: Block) -> Block | None:
+    """Return the engine of the same name that is still thrusting as the phase before ends."""
+    before = starts.handover(scope)
+    if before is None or before.scope is None or is_backward(scope) or is_backward(before.scope):
+        return None
+    found = [block for block in engines(before.scope) if block.name == engine.name]
+    for block in tailing(before.scope):
+        times = (before.scope.scalar(before.scope.block, "duration"), before.scope.scalar(block, "shutdown"))
+        is_sure = all(time.is_constant for time in times) and not before.scope.block.has("until")
+        if block.name == engine.name and not (is_sure and before.when == "end" and times[0].data >= times[1].data):
+            found.append(block)
+    return next(iter(found), None)
+
+
+@per_phase
+def tailing(scope: Scope) -> dict[Block, Block]:
+    """Pair each engine that may still be shutting down with itself in the phase before."""
+    idle = [block for block in craft.on_board(scope, "engine") if block.has("shutdown") and block not in engines(scope)]
+    return {block: earlier for block in idle if _is_whole(scope, block) and (earlier := _earlier(scope, block))}
+
+
+def burners(scope: Scope) -> list[Block]:
+    return [*engines(scope), *tailing(scope), *thrusters(scope)]
+
+
 def drained_tanks(scope: Scope) -> set[Block]:
-    return {tank for engine in engines(scope) for tank in tanks(scope, engine)}
+    fed_back = hook("feedback.tanks")(scope) if scope.in_force("feedback") else []
+    return {*fed_back, *(tank for engine in burners(scope) for tank in tanks(scope, engine))}
 
 
-def _is_backward(scope: Scope) -> bool:
+def is_backward(scope: Scope) -> bool:
     return (scope.mission.guessed(scope.scalar(scope.block, "duration")) or 0) < 0
 
 
 @per_phase
-def burns(scope: Scope) -> list[Burn]:
+def _in_vacuum(scope: Scope, engine: Block) -> Burn:
+    """An engine that is shutting down keeps the throttle that it had."""
+    if earlier := tailing(scope).get(engine):
+        return Burn(engine, *_from_before(scope, lambda before: _in_vacuum(before, earlier)[1:]))
+    rated, throttle, isp = each(lambda key: scope.scalar(engine, key), ("thrust", "throttle", "isp"))
+    return Burn(engine, rated * throttle, rated * throttle / (G0 * isp))
+
+
+def _from_before(scope: Scope, values: Callable[[Scope], Sequence[Expr]]) -> list[Expr]:
+    before = starts.handover(scope)
+    assert before and before.scope
+    return starts.taken_at(before, values(before.scope))
+
+
+@per_phase
+def _level(scope: Scope, engine: Block) -> Expr:
+    """Return the share of its thrust that an engine has reached, or has left, or whether a thruster is on."""
+    if engine in thrusters(scope):
+        return hook("piloting.is_firing")(scope, engine)
+    key, end = ("startup", ONE) if engine in engines(scope) else ("shutdown", ZERO)
+    if is_backward(scope) and (engine.has("startup") or engine.has("shutdown")):
+        cure = "Fly it forward, or remove `startup` and `shutdown`."
+        fail(f"the transients of `{engine.name}` cannot be flown backward", cure, scope.block.place_of("engines"))
+    if not engine.has(key):
+        return end
+    earlier = _earlier(scope, engine)
+    [start] = _from_before(scope, lambda before: [_level(before, earlier)]) if earlier else [ZERO]
+    return ramp(start, end, scope.scalar(engine, key), PHASE_TIME)
+
+
+def is_fed(scope: Scope, engine: Block) -> Expr:
     """A dry tank shuts its engine down in a simulation. An optimization has a bound on the tank instead."""
+    if scope.mission.mode == "optimize" or is_backward(scope):
+        return ONE
+    return reduce(both, [less(0, craft.content(scope, tank)) for tank in tanks(scope, engine)])
 
+
+def _scaled(scope: Scope, engine: Block, share: Expr, is_on: Expr = ONE) -> Burn:
+    _, thrust, flow = _in_vacuum(scope, engine)
+    thrust, flow = (select(is_on, value * share, 0) for value in (thrust, flow))
+    if engine.has("exit_area"):
+        thrust = maximum(thrust - scope.scalar(engine, "exit_area") * hook("air.state")(scope, "pressure"), 0)
+    return Burn(engine, thrust, flow)
+
+
+def steady(scope: Scope, engine: Block) -> Burn:
+    """Return what software expects of an engine once it has started."""
+    return _scaled(scope, engine, ONE)
+
+
+def expected(scope: Scope, engine: Block) -> Burn:
+    """Return what software expects of an engine now."""
+    return _scaled(scope, engine, _level(scope, engine), is_fed(scope, engine))
+
+
+@per_phase
+def burns(scope: Scope) -> list[Burn]:
     def burn(engine: Block) -> Burn:
-        rated, throttle, isp = each(lambda key: scope.scalar(engine, key), ("thrust", "throttle", "isp"))
-        thrust = rated * throttle
-        if scope.mission.mode == "simulate" and not _is_backward(scope):
-            thrust = select(
-                reduce(both, [less(0, craft.content(scope, tank)) for tank in tanks(scope, engine)]), thrust, 0
-            )
-        return Burn(engine, thrust, thrust / (G0 * isp), G0 * isp)
+        share = _level(scope, engine) * (1 + scope.scalar(engine, "thrust_error"))
+        return _scaled(scope, engine, share, is_fed(scope, engine))
 
-    return each(burn, engines(scope))
+    return each(burn, burners(scope))
 
 
 def thrust(scope: Scope) -> Expr:
-    return sum((burn.thrust for burn in burns(scope)), ZERO)
+    """Return the sum of all thrusts but those that hold the attitude."""
+    fed_back = hook("feedback.thrust")(scope) if scope.in_force("feedback") else ZERO
+    return sum((burn.thrust for burn in burns(scope) if burn.engine not in thrusters(scope)), fed_back)
+
+
+def mount(scope: Scope, engine: Block) -> Vector:
+    """Return the direction of an engine's thrust on the body, as designed and with its gimbal centred."""
+    if not engine.has("direction"):
+        return X_AXIS
+    along = scope.vector(engine, "direction")
+    if scope.mission.guessed(norm(along)) == 0:
+        fail("`direction` is the null vector", "Give the direction of the thrust.", engine.place_of("direction"))
+    return unit(along)
+
+
+def is_canted(scope: Scope) -> bool:
+    """Tell whether the engines' thrust may lie off the body's x axis by design."""
+    return any(e.has("direction") or (steering.is_rigid(scope) and e.child("gimbal")) for e in engines(scope))
 
 
 def _force(scope: Scope) -> Vector:
-    total, direction = each(lambda work: work(scope), (thrust, steering.direction))
-    block = scope.block.child("steering")
-    if block is None:
+    block, is_rigid = scope.block.child("steering"), steering.is_rigid(scope)
+    is_plain = not is_rigid and not any(e.has("direction") or e.has("misalignment") for e in burners(scope))
+    each(lambda work: work(scope), (burns, steering.direction))
+    along = steering.pointer(scope) if block or (engines(scope) and not is_rigid) else None
+    total = sum((burn.thrust for burn in burns(scope)), ZERO)
+    if block is None and along is not None:
         scope.mission.warn(f"`{scope.name}` has no `steering`, so it thrusts along the velocity", scope.block.place)
-    if block is None or block.variant == "vector":
-        is_lost = both(positive(total), positive(0.5 - dot(direction, direction)))
+    if along is not None and (block is None or block.variant == "vector"):
+        is_lost = both(positive(total), positive(0.5 - dot(along, along)))
         scope.guards.append(Guard(is_lost, "the direction of thrust is the null vector", (block or scope.block).place))
-    return direction * total
+    if is_plain and (block or engines(scope)):
+        return steering.direction(scope) * total
+    return transform(transpose(_axes(scope)), hook("nozzles.force")(scope))
 
 
-def outflow(scope: Scope, tank: Block) -> Expr:
-    return sum((burn.flow * shares(scope, burn.engine).get(tank, ZERO) for burn in burns(scope)), ZERO)
+def _axes(scope: Scope) -> Matrix:
+    """A point with no steering holds the attitude of its burn while the thrust tails off."""
+    if scope.block.child("steering") or engines(scope) or steering.is_rigid(scope):
+        return steering.attitude(scope)
+    return tuple(Vector(_from_before(scope, partial(_axis, row))) for row in range(3))
 
 
-@per_phase
-def _impulse_engine(scope: Scope) -> Block:
-    block = scope.block.children("impulse")[0]
-    return _usable(scope, Word(block.word("engine") or "", block.place_of("engine")))
+def _axis(row: int, scope: Scope) -> Sequence[Expr]:
+    return _axes(scope)[row].items
 
 
-def impulse_tanks(scope: Scope) -> list[Block]:
-    return tanks(scope, _impulse_engine(scope))
-
-
-@per_phase
-def after_impulse(scope: Scope, tank: Block) -> Expr:
-    """Return what an impulse leaves in a tank, by the rocket equation. Parts are jettisoned before it."""
-    engine, place = _impulse_engine(scope), scope.block.children("impulse")[0].place
-    before = sum((craft.arriving_content(scope, t) for t in craft.on_board(scope, "tank")), craft.structure_mass(scope))
-    spent = before * (1 - exp(-norm(motion.impulse(scope)) / (G0 * scope.scalar(engine, "isp"))))
-    [left] = scope.arriving([craft.arriving_content(scope, tank) - spent * shares(scope, engine)[tank]])
-    if scope.mission.mode == "optimize":
-        unit = scope.mission.shown(MASS)
-        scope.constraints.append(Constraint(f"{tank.name}.mass >= 0", "start", left, ">=", ZERO, unit, place))
-    else:
-        message = f"the impulse needs more propellant than `{tank.name}` holds"
-        scope.guards.append(Guard(positive(-left - 1e-9 * before), message, place))
-    return left
-
-
-@per_phase
-def delta_v(scope: Scope) -> Expr:
-    """Engines of one steady exhaust speed follow the rocket equation, and need no state of their own."""
-    before = starts.handover(scope)
-    start = (before.delta_v() if before else ZERO) + norm(motion.impulse(scope))
-    if not engines(scope):
-        return start
-    speeds = {burn.exhaust_speed for burn in burns(scope)}
-    mass = craft.mass(scope)
-    if len(speeds) == 1 and not any(map(scope.is_local, symbols(speeds))):
-        return start + speeds.pop() * log(scope.at_start([mass])[0] / mass)
-    return scope.add_state("delta_v", SPEED, rate=lambda: thrust(scope) / mass, first=lambda: start, carried=False)
+def outflow(scope: Scope, tank: Block, among: Sequence[Burn] | None = None) -> Expr:
+    fed_back = hook("feedback.outflow")(scope, tank) if scope.in_force("feedback") else ZERO
+    return sum((burn.flow * shares(scope, burn.engine).get(tank, ZERO) for burn in among or burns(scope)), fed_back)
 
 
 def quantity(scope: Scope, name: str) -> Expr:
     motion.states(scope)
-    return thrust(scope) if name == "thrust" else delta_v(scope)
+    return thrust(scope)

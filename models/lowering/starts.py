@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from perilune.models.errors import Place, fail
@@ -57,6 +57,13 @@ class Handover(NamedTuple):
     dropped: Callable[[], tuple[str, ...]]
     delta_v: Callable[[], Expr]
     scope: Scope | None = None  # if it is one of this deck
+    when: Literal["start", "end"] = "end"
+
+
+def taken_at(end: Handover, exprs: Iterable[Expr]) -> list[Expr]:
+    """Return the values that expressions of one of this deck's phases have at that end of it."""
+    assert end.scope
+    return [end.scope.probe(end.when, item) for item in exprs]
 
 
 def phase_end(scope: Scope, when: Literal["start", "end"]) -> Handover:
@@ -79,8 +86,9 @@ def phase_end(scope: Scope, when: Literal["start", "end"]) -> Handover:
         motion,
         content,
         lambda: hook("craft.dropped")(scope),
-        lambda: scope.probe(when, hook("propulsion.delta_v")(scope)),
+        lambda: scope.probe(when, hook("spending.delta_v")(scope)),
         scope,
+        when,
     )
 
 

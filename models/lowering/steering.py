@@ -1,22 +1,64 @@
-"""The attitude that a phase's steering asks for."""
+"""The attitude that a phase's steering asks for, and the one that the vehicle has."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from perilune.models.attitude import angles_231, matrix_from_231, pointing
+from perilune.models.attitude import angles_231, angles_321, choose, matrix_from_231, matrix_from_321, pointing
+from perilune.models.errors import fail
 from perilune.models.frames import lvlh_axes
-from perilune.models.graph.expr import Expr
-from perilune.models.graph.vector import Matrix, Vector, compose, transform, transpose, unit_or_null
-from perilune.models.lowering import motion
+from perilune.models.graph.expr import Expr, positive
+from perilune.models.graph.vector import NULL, Matrix, Vector, compose, cross, norm, transform, transpose, unit_or_null
+from perilune.models.lowering import craft, motion, sky
 from perilune.models.lowering.lazy import each, hook, per_phase
 from perilune.models.lowering.values import common
+from perilune.models.mission import Block
 
 if TYPE_CHECKING:
     from perilune.models.lowering.scope import Scope
 
-_ANGLES = ("pitch", "yaw", "roll")
-_POINTERS = {"costate": "costates.direction", "sunline": "sails.direction"}  # steering that gives only a direction
+_POINTERS = {  # steering that gives only a direction, on EME2000 axes: f(scope, block)
+    "vector": "steering.vector",
+    "peg": "guidance.direction",
+    "costate": "costates.direction",
+    "sunline": "sails.direction",
+}
+
+
+@per_phase
+def is_rigid(scope: Scope) -> bool:
+    freedom = scope.number(scope.block, "dof") if scope.block.has("dof") else 3
+    if freedom not in (3, 6):
+        fail(f"`dof` is 3 or 6, not {freedom:g}", "A point has 3, and a rigid body 6.", scope.block.place_of("dof"))
+    return freedom == 6
+
+
+def add(scope: Scope) -> None:
+    if is_rigid(scope):
+        hook("rotation.add")(scope)
+        return
+    initial = scope.block.child("initial")
+    idle = [f"`{block}`" for block in scope.block.children("torque")]
+    idle += ["the initial attitude and rate"] * bool(
+        initial and (initial.child("attitude") or initial.has("body_rate"))
+    )
+    for what in idle:
+        scope.mission.warn(f"`{scope.name}` has `dof = 3`, and ignores {what}", scope.block.place)
+
+
+def autopilot(scope: Scope) -> Block | None:
+    """Return the autopilot that flies the phase. One that is not the phase's own waits for a `steering`."""
+    is_wanted = is_rigid(scope) and (scope.block.child("autopilot") or scope.block.child("steering"))
+    return craft.software(scope, "autopilot") if is_wanted else None
+
+
+def _attitude_error(scope: Scope) -> Vector:
+    return hook("sensing.error")(scope, "attitude") if craft.software(scope, "navigation") else NULL
+
+
+def is_exact(scope: Scope) -> bool:
+    """Tell whether the vehicle has the very attitude that is asked for."""
+    return not is_rigid(scope) and (not scope.block.child("steering") or _attitude_error(scope) == NULL)
 
 
 @per_phase
@@ -25,20 +67,20 @@ def lvlh(scope: Scope) -> Matrix:
 
 
 def axes_named(scope: Scope, name: str | None) -> Matrix:
-    """Return the axes that an `axes` key names."""
+    """Return the axes that an `axes` key or a block's second word names."""
+    if name == "ned":
+        return hook("air.ned")(scope, sky.center(scope))
     return {"inertial": motion.center_axes, "lvlh": lvlh, "body": attitude}[name or "inertial"](scope)
 
 
-@per_phase
-def direction(scope: Scope) -> Vector:
-    """Return the body's x axis. With no steering it lies along the velocity."""
-    block = scope.block.child("steering")
-    if block is None:
-        return unit_or_null(motion.kinematics(scope)[1])
-    if block.variant in _POINTERS:
-        return hook(_POINTERS[block.variant])(scope, block)
-    if block.variant != "vector":
-        return attitude(scope)[0]
+def from_angles(scope: Scope, block: Block) -> Matrix:
+    angles = each(lambda key: scope.scalar(block, key.name), block.spec.keys)
+    return compose(
+        (matrix_from_231 if block.variant == "lvlh" else matrix_from_321)(*angles), axes_named(scope, block.variant)
+    )
+
+
+def vector(scope: Scope, block: Block) -> Vector:
     value = scope.value(block, "direction")
     common(value.numbers, "make one direction of", block.place_of("direction"))
     along = unit_or_null(Vector(value.items))
@@ -47,16 +89,57 @@ def direction(scope: Scope) -> Vector:
 
 
 @per_phase
-def attitude(scope: Scope) -> Matrix:
-    """Return the body's axes."""
+def pointer(scope: Scope) -> Vector | None:
+    """Return the direction that is asked for, unless a whole attitude is. With no steering it is the velocity's."""
     block = scope.block.child("steering")
-    if block is None or block.variant in ("vector", *_POINTERS):
-        return pointing(direction(scope), lvlh(scope))
-    return compose(matrix_from_231(*each(lambda key: scope.scalar(block, key), _ANGLES)), lvlh(scope))
+    if block:
+        return hook(_POINTERS[block.variant])(scope, block) if block.variant in _POINTERS else None
+    if scope.vehicle and scope.vehicle.child("aero") and hook("aero.is_weathervane")(scope):
+        return None
+    return unit_or_null(motion.kinematics(scope)[1])
+
+
+@per_phase
+def aim(scope: Scope) -> Matrix:
+    """Return the axes that are asked for. In radial flight, which has no LVLH, roll counts from the centre's frame."""
+    block, along = scope.block.child("steering"), pointer(scope)
+    if along is not None:
+        has_plane = positive(norm(cross(*motion.kinematics(scope))))
+        return pointing(along, tuple(choose(has_plane, *rows) for rows in zip(lvlh(scope), motion.center_axes(scope))))
+    return from_angles(scope, block) if block and block.variant != "aero" else hook("aero.command")(scope)
+
+
+def _is_offset(scope: Scope) -> bool:
+    """Tell whether the steering points a thrust that may not lie along the body's x axis."""
+    return pointer(scope) is not None and hook("propulsion.is_canted")(scope)
+
+
+@per_phase
+def command(scope: Scope) -> Matrix:
+    """Return the attitude that is asked for."""
+    return compose(transpose(hook("nozzles.thrust_axes")(scope)), aim(scope)) if _is_offset(scope) else aim(scope)
+
+
+@per_phase
+def attitude(scope: Scope) -> Matrix:
+    """Return the body's axes. A point holds the command as its navigation sees it."""
+    if is_rigid(scope):
+        return hook("rotation.attitude")(scope)
+    return command(scope) if is_exact(scope) else hook("sensing.held")(scope, command(scope))
+
+
+def direction(scope: Scope) -> Vector:
+    """Return the body's x axis."""
+    along = pointer(scope) if is_exact(scope) and not _is_offset(scope) else None
+    return attitude(scope)[0] if along is None else along
 
 
 def quantity(scope: Scope, name: str) -> Expr:
+    frame, _, angle = name.rpartition(".")
     block = scope.block.child("steering")
-    if block and block.variant == "lvlh":
-        return scope.scalar(block, name)
-    return angles_231(compose(attitude(scope), transpose(lvlh(scope))))[_ANGLES.index(name)]
+    if block and block.variant == (frame or "lvlh") and is_exact(scope):
+        return scope.scalar(block, angle)
+    relative = compose(attitude(scope), transpose(axes_named(scope, frame or "lvlh")))
+    if frame:
+        return angles_321(relative)[("yaw", "pitch", "roll").index(angle)]
+    return angles_231(relative)[("pitch", "yaw", "roll").index(angle)]

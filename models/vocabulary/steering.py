@@ -1,22 +1,35 @@
 """How the vehicle is pointed."""
 
+from typing import Literal
+
 from perilune.models.vocabulary.entries import ANY, Key, Kind, Quantity
 
+ATTITUDES = {
+    "lvlh": "An attitude from LVLH, in the sequence 2-3-1.",
+    "ned": "An attitude from north, east and down, in the sequence 3-2-1.",
+    "inertial": "An attitude from the centre's frame, in the sequence 3-2-1.",
+}
+_ANGLES = {
+    "lvlh": {"pitch": "Above the local horizontal.", "yaw": "Out of the orbit's plane, against its angular momentum."},
+    "ned": {"yaw": "The heading, from north toward east.", "pitch": "Above the local horizontal."},
+    "inertial": {"yaw": "About the frame's z axis.", "pitch": "About the new y axis."},
+}
+
+
+def angle_keys(variant: str, varies: Literal["free", "time"]) -> tuple[Key, ...]:
+    """Return the keys of three Euler angles, in the order of their turns."""
+    meanings = _ANGLES[variant] | {"roll": "About the body's x axis."}
+    return tuple(Key(name, "rad", meaning, "0 deg", varies=varies) for name, meaning in meanings.items())
+
+
 ENTRIES = (
-    Kind(
-        "steering",
-        "An attitude from LVLH, in the sequence 2-3-1.",
-        within=("phase",),
-        variant="lvlh",
-        keys=(
-            Key("pitch", "rad", "Above the local horizontal.", "0 deg", varies="time"),
-            Key("yaw", "rad", "Out of the orbit's plane, against its angular momentum.", "0 deg", varies="time"),
-            Key("roll", "rad", "About the body's x axis.", "0 deg", varies="time"),
-        ),
+    *(
+        Kind("steering", meaning, ("phase",), angle_keys(variant, "time"), variant=variant)
+        for variant, meaning in ATTITUDES.items()
     ),
     Kind(
         "steering",
-        "Points the body's x axis along a vector.",
+        "Points the thrust along a vector, with no roll from LVLH. In a coast it points the body's x axis.",
         within=("phase",),
         variant="vector",
         keys=(
@@ -24,8 +37,23 @@ ENTRIES = (
             Key("axes", ("inertial", "lvlh"), "The axes of its components.", "inertial"),
         ),
     ),
+    Kind(
+        "steering",
+        "An attitude from the velocity through the air. With no angles it flies a gravity turn.",
+        within=("phase",),
+        variant="aero",
+        keys=(
+            Key("alpha", "rad", "The angle of attack.", "0 deg", varies="time"),
+            Key("beta", "rad", "The sideslip.", "0 deg", varies="time"),
+            Key("bank", "rad", "Turns the lift to the right of the vertical plane.", "0 deg", varies="time"),
+        ),
+    ),
     *(
         Quantity(name, "rad", "From LVLH, in the sequence 2-3-1.", "steering.quantity", wraps=True)
         for name in ("pitch", "yaw", "roll")
+    ),
+    *(
+        Quantity(f"ned.{name}", "rad", "From north, east and down, in the sequence 3-2-1.", "steering.quantity", True)
+        for name in ("yaw", "pitch", "roll")
     ),
 )

@@ -2,12 +2,41 @@
 
 from perilune.models.vocabulary.entries import NAME, NAMES, Key, Kind, More, Quantity
 
+_FEED = (
+    Key("thrust", "N", "At full throttle, in a vacuum. An `impulse` needs none.", limits=">= 0", varies="time"),
+    Key("isp", "s", "Specific impulse in a vacuum.", required=True, limits="> 0", varies="time"),
+    Key("tanks", NAMES, "What it burns. May be left out if the vehicle has one tank."),
+    Key(
+        "mixture_ratio",
+        "",
+        "The first tank's flow over the second's. For more tanks, a list of their shares.",
+        shape=None,
+        limits="> 0",
+        varies="time",
+    ),
+    Key("throttle", "", "Scales thrust and flow.", "1", limits=">= 0", varies="time", span=">= 0, <= 1"),
+    Key("exit_area", "m^2", "The thrust falls by this times the air's pressure, and the flow stays.", limits=">= 0"),
+    Key("position", "m", "Where the thrust acts. The default is the centre of mass.", shape=(3,)),
+    Key("direction", "", "Of the thrust on body axes, of any length. The default is x.", shape=(3,)),
+    Key(
+        "thrust_error",
+        "",
+        "Scales the true thrust and flow by 1 plus this. No software is told.",
+        "0",
+        limits="> -1",
+        varies="time",
+    ),
+    Key(
+        "misalignment", "rad", "Turns the true thrust by this rotation vector, on body axes.", shape=(3,), varies="time"
+    ),
+)
+
 ENTRIES = (
     Kind(
         "vehicle",
         "What is flown. Its mass is the dry mass, its elements and the contents of its tanks.",
         name="required",
-        keys=(Key("dry_mass", "kg", "The mass that is never dropped.", "0 kg", limits=">= 0"),),
+        keys=(Key("dry_mass", "kg", "The mass that is never dropped.", "0 kg", limits=">= 0", varies="time"),),
     ),
     Kind(
         "element",
@@ -27,33 +56,33 @@ ENTRIES = (
     ),
     Kind(
         "engine",
-        "Thrusts along the body's x axis in the phases that list it.",
+        "Thrusts in the phases that list it.",
         within=("vehicle",),
         name="required",
         keys=(
-            Key("thrust", "N", "At full throttle, in a vacuum. An `impulse` needs none.", limits=">= 0", varies="time"),
-            Key("isp", "s", "Specific impulse in a vacuum.", required=True, limits="> 0", varies="time"),
-            Key("tanks", NAMES, "What it burns. May be left out if the vehicle has one tank."),
+            *_FEED,
+            Key("startup", "s", "The thrust rises in a straight line over this time.", limits=">= 0"),
             Key(
-                "mixture_ratio",
-                "",
-                "The first tank's flow over the second's. For more tanks, a list of their shares.",
-                shape=None,
-                limits="> 0",
-                varies="time",
+                "shutdown", "s", "It falls in a straight line over this time, in the phases that follow.", limits=">= 0"
             ),
-            Key("throttle", "", "Scales thrust and flow.", "1", limits=">= 0", varies="time", span=">= 0, <= 1"),
         ),
+    ),
+    Kind(
+        "thruster",
+        "A small engine that the autopilot pulses to turn the vehicle.",
+        within=("vehicle",),
+        name="required",
+        keys=(*_FEED, Key("minimum_pulse", "s", "The shortest time that it can fire.", "0 s", limits=">= 0")),
     ),
     More(
         "phase",
         (
             Key("vehicle", NAME, "Needed if the deck has several. The default is that of the phase before."),
-            Key("engines", NAMES, "The engines that burn.", lower="propulsion.add"),
-            Key("jettison", NAMES, "The elements, tanks and engines dropped as the phase starts."),
+            Key("engines", NAMES, "The engines that burn, and thrusters that fire without an autopilot."),
+            Key("jettison", NAMES, "The elements, tanks, engines and thrusters dropped as the phase starts."),
         ),
     ),
     Quantity("mass", "kg", "The vehicle's whole mass.", "craft.quantity"),
     Quantity("thrust", "N", "The sum of the burning engines' thrusts.", "propulsion.quantity"),
-    Quantity("delta_v", "m/s", "Spent so far by engines and impulses.", "propulsion.quantity"),
+    Quantity("delta_v", "m/s", "Spent so far by engines and impulses.", "spending.quantity"),
 )

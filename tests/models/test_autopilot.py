@@ -9,7 +9,7 @@ from perilune.models import autopilot
 from perilune.models.actuators import deflected
 from perilune.models.attitude import matrix_from_231
 from perilune.models.graph.expr import const
-from perilune.models.graph.vector import IDENTITY, NULL, X_AXIS, Vector, cross
+from perilune.models.graph.vector import IDENTITY, NULL, X_AXIS, Vector, cross, unit
 
 
 def numbers(vector):
@@ -38,7 +38,9 @@ def test_one_gimbal_trims_through_the_centre_of_mass():
     nozzle = autopilot.Nozzle(arm, X_AXIS, const(1e6), const(0.2))
     [(pitch, yaw)] = autopilot.deflections([nozzle], NULL).angles
     assert numbers(cross(arm, deflected(X_AXIS, pitch, yaw))) == approx([0, 0, 0], abs=1e-8)
-    assert numbers(autopilot.thrust_axis([nozzle])) == approx(-numbers(arm) / np.linalg.norm(numbers(arm)), abs=1e-8)
+    assert numbers(unit(autopilot.deflections([nozzle], NULL).force)) == approx(
+        -numbers(arm) / np.linalg.norm(numbers(arm)), abs=1e-8
+    )
 
 
 def test_two_gimbals_roll():

@@ -1,0 +1,137 @@
+"""A vehicle's aerodynamic angles, forces and moments."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from perilune.models import aerodynamics
+from perilune.models.errors import fail
+from perilune.models.graph.expr import ZERO, Expr, atan2, const
+from perilune.models.graph.vector import NULL, Matrix, Vector, cross, dot, norm, transform, transpose, unit_or_null
+from perilune.models.lowering import air, craft, motion, sky, steering
+from perilune.models.lowering.lazy import each, hook, per_phase
+from perilune.models.mission import Block
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+_ANGLES = ("alpha", "beta", "bank")
+
+
+def add(scope: Scope, block: Block) -> None:
+    if not air.atmospheres(scope):
+        scope.mission.warn("`aero` has no effect, since no body of the deck has an `atmosphere`", block.place)
+    if air.atmosphere(scope):
+        scope.forces.append(partial(force, scope))
+        scope.torques.append(partial(torque, scope))
+
+
+def _surfaces(scope: Scope) -> Block | None:
+    block = craft.vehicle(scope).child("aero")
+    return block if block and air.atmosphere(scope) else None
+
+
+def is_weathervane(scope: Scope) -> bool:
+    """A point that coasts through air with no steering faces it."""
+    is_free = scope.block.child("steering") or scope.block.words("engines") or steering.is_rigid(scope)
+    return bool(not is_free and _surfaces(scope))
+
+
+@per_phase
+def _commanded(scope: Scope) -> tuple[Expr, ...]:
+    block = scope.block.child("steering")
+    return tuple(each(lambda key: scope.scalar(block, key), _ANGLES)) if block else (ZERO,) * 3
+
+
+def _banked(scope: Scope, bank: Expr) -> Matrix:
+    heavens, name = sky.sky(scope), air.body(scope)
+    if const(heavens.bodies[name].flattening) is ZERO:  # the same axes, with no turning of the body to work out
+        down = -unit_or_null(motion.kinematics(scope)[0] - heavens.position(name, sky.center(scope)))
+    else:
+        down = air.ned(scope, name)[2]
+    return aerodynamics.banked_axes(air.flow(scope), down, air.ned(scope, name)[1], bank)
+
+
+def command(scope: Scope) -> Matrix:
+    alpha, beta, bank = _commanded(scope)
+    return aerodynamics.attitude_in_flow(_banked(scope, bank), alpha, beta)
+
+
+def _is_commanded(scope: Scope) -> bool:
+    block = scope.block.child("steering")
+    return (block.variant == "aero" and steering.is_exact(scope)) if block else is_weathervane(scope)
+
+
+@per_phase
+def _angles(scope: Scope) -> tuple[Expr, ...]:
+    if _is_commanded(scope):
+        return _commanded(scope)[:2]
+    return aerodynamics.flow_angles(transform(steering.attitude(scope), air.flow(scope)))
+
+
+@per_phase
+def _wind_axes(scope: Scope) -> Matrix:
+    if _is_commanded(scope):
+        return _banked(scope, _commanded(scope)[2])
+    return aerodynamics.wind_axes_of(steering.attitude(scope), air.flow(scope), _angles(scope)[0])
+
+
+@per_phase
+def force(scope: Scope) -> Vector:
+    """Return the whole aerodynamic force, on EME2000 axes."""
+    block = _surfaces(scope)
+    if block is None:
+        return NULL
+    area, cd, cl, cy = each(lambda key: scope.scalar(block, key), ("area", "cd", "cl", "cy"))
+    total = aerodynamics.drag(air.flow(scope), air.state(scope, "density"), area, cd)
+    load = air.dynamic_pressure(scope) * area
+    if cl is not ZERO or cy is not ZERO:
+        total += (_wind_axes(scope)[1] * cy - _wind_axes(scope)[2] * cl) * load
+    if block.has("body_force"):
+        total += transform(transpose(steering.attitude(scope)), scope.vector(block, "body_force")) * load
+    return total
+
+
+@per_phase
+def torque(scope: Scope) -> Vector:
+    """Return the aerodynamic torque about the centre of mass, on body axes."""
+    block, total = _surfaces(scope), NULL
+    if block is None:
+        return total
+    attitude, area = steering.attitude(scope), scope.scalar(block, "area")
+    if block.has("position"):
+        arm = scope.vector(block, "position") - hook("inertia.properties")(scope).center
+        total += cross(arm, transform(attitude, force(scope)))
+    if block.has("moment"):
+        load = air.dynamic_pressure(scope) * area
+        total += aerodynamics.moment(load, *_lengths(scope, block), scope.vector(block, "moment"))
+    if block.has("damping"):
+        rate = hook("rotation.body_rate")(scope) - transform(attitude, air.spin(scope))
+        density, airspeed, derivatives = (
+            air.state(scope, "density"),
+            norm(air.flow(scope)),
+            scope.vector(block, "damping"),
+        )
+        total += aerodynamics.damping_moment(density, airspeed, area, *_lengths(scope, block), derivatives, rate)
+    return total
+
+
+def _lengths(scope: Scope, block: Block) -> tuple[Expr, Expr]:
+    given = [scope.scalar(block, key) for key in ("span", "chord") if block.has(key)]
+    if not given:
+        fail("aerodynamic moments need a reference length", "Add `chord`, and `span` if it differs.", block.place)
+    return given[0], given[-1]
+
+
+def quantity(scope: Scope, name: str) -> Expr:
+    if name == "drag":
+        return -dot(force(scope), unit_or_null(air.flow(scope)))
+    if name == "lift":
+        return -dot(force(scope), _wind_axes(scope)[2])
+    if name != "bank":
+        return _angles(scope)[name == "beta"]
+    if _is_commanded(scope):
+        return _commanded(scope)[2]
+    _, right, down = _banked(scope, ZERO)
+    return atan2(dot(_wind_axes(scope)[1], down), dot(_wind_axes(scope)[1], right))

@@ -1,0 +1,107 @@
+"""The air about a vehicle, and the vehicle's velocity through it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from perilune.models.atmosphere import HEAT_RATIO, Air, exponential, us76
+from perilune.models.errors import fail
+from perilune.models.frames import ned_axes
+from perilune.models.graph.expr import ZERO, Expr, const, sqrt
+from perilune.models.graph.vector import Matrix, Vector, compose, cross, dot, norm, transform, transpose
+from perilune.models.lowering import motion, orbit, sky, views
+from perilune.models.lowering.lazy import per_phase
+from perilune.models.mission import Block
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+
+def atmospheres(scope: Scope) -> dict[str, Block]:
+    found = [(body, body.child("atmosphere")) for body in scope.mission.root.children("body")]
+    return {sky.body_name(scope, body.name, body.place): block for body, block in found if block}
+
+
+@per_phase
+def body(scope: Scope) -> str:
+    """Return the body whose air counts: the centre, or if that has none, one that pulls."""
+    airy = [name for name in dict.fromkeys((sky.center(scope), *sky.pulling(scope))) if name in atmospheres(scope)]
+    for other in airy[1:]:
+        scope.mission.warn(f"`{scope.name}` flies through the air of `{airy[0]}`, not of `{other}`", scope.block.place)
+    return airy[0] if airy else sky.center(scope)
+
+
+def atmosphere(scope: Scope) -> Block | None:
+    return atmospheres(scope).get(body(scope))
+
+
+def _ground(scope: Scope, name: str, quantity: str) -> Expr:
+    found = orbit.ground(views.view(scope, name), quantity)
+    assert isinstance(found, Expr)
+    return found
+
+
+@per_phase
+def ned(scope: Scope, name: str) -> Matrix:
+    """Return the north, east and down axes over a body."""
+    level = ned_axes(_ground(scope, name, "latitude"), _ground(scope, name, "longitude"))
+    return compose(level, sky.sky(scope).fixed_axes(name))
+
+
+@per_phase
+def _standard(scope: Scope) -> Air:
+    block, altitude = atmosphere(scope), _ground(scope, body(scope), "altitude")
+    assert block
+    if block.variant == "us76":
+        return us76(altitude, scope.mission.sources)
+    planet = sky.sky(scope).bodies[body(scope)]
+    density, height, base = (scope.scalar(block, key) for key in ("density", "scale_height", "base_altitude"))
+    return exponential(altitude - base, density, height, planet.mu / const(planet.radius) ** 2)
+
+
+@per_phase
+def state(scope: Scope, name: str) -> Expr:
+    """Return the air's `density`, `pressure`, `sound_speed` or `temperature`."""
+    block = atmosphere(scope)
+    if block is None:
+        if name in ("density", "pressure"):
+            return ZERO
+        cure = f"Give it one: `body {body(scope)} {{ atmosphere us76 {{ }} }}`, or an `exponential` one."
+        fail(f"this needs air, and `{body(scope)}` has no atmosphere", cure)
+    if name == "temperature" and block.variant != "us76":
+        fail(f"`{block}` has no temperature", "Write your own with a `let`.")
+    if block.variant != "custom" and not (name == "sound_speed" and block.has(name)):
+        return getattr(_standard(scope), name)
+    if name == "sound_speed" and not block.has(name) and block.has("pressure"):
+        return sqrt(HEAT_RATIO * state(scope, "pressure") / state(scope, "density"))
+    return scope.scalar(block, name)
+
+
+def spin(scope: Scope) -> Vector:
+    return sky.sky(scope).spin(body(scope))
+
+
+@per_phase
+def flow(scope: Scope) -> Vector:
+    """Return the velocity through the air, on EME2000 axes."""
+    heavens, center, block = sky.sky(scope), sky.center(scope), atmosphere(scope)
+    position, velocity = motion.kinematics(scope)
+    offset = position - heavens.position(body(scope), center)
+    over_ground = velocity - heavens.velocity(body(scope), center) - cross(spin(scope), offset)
+    if block and block.has("wind"):
+        return over_ground - transform(transpose(ned(scope, body(scope))), scope.vector(block, "wind"))
+    return over_ground
+
+
+def dynamic_pressure(scope: Scope) -> Expr:
+    return 0.5 * state(scope, "density") * dot(flow(scope), flow(scope))
+
+
+def quantity(scope: Scope, name: str) -> Expr:
+    if name == "airspeed":
+        return norm(flow(scope))
+    if name == "mach":
+        return norm(flow(scope)) / state(scope, "sound_speed")
+    if not atmospheres(scope):
+        scope.mission.warn(f"`{name}` is 0, since no body of the deck has an `atmosphere`")
+    return dynamic_pressure(scope) if name == "dynamic_pressure" else state(scope, name)

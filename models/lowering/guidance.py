@@ -1,0 +1,168 @@
+"""`steering peg`: its targets, its memory as states, and the cutoff that ends the phase."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial, reduce
+from typing import TYPE_CHECKING
+
+from perilune.models import peg
+from perilune.models.errors import fail
+from perilune.models.graph.expr import ZERO, Expr, both, const, either, less_equal, maximum, minimum, positive
+from perilune.models.graph.vector import NULL, Vector, cross, norm, unit
+from perilune.models.lowering import craft, motion, propulsion, sensing, sky, starts, steering
+from perilune.models.lowering.lazy import each, per_phase
+from perilune.models.lowering.values import items_of
+from perilune.models.mission import Block
+from perilune.models.system import PHASE_TIME, Guard, Output, Sampler, Unit
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+_FIXED = ("radius", "speed", "flight_path_angle", "inc", "raan")
+_UNITS = peg.Memory("m/s", "", "s^-1", "s", "s", "", "m", "m/s")  # type: ignore[arg-type]
+_MARGIN = 1.05  # on the propellant that a cycle predicts, so that only a certain shortfall ends a flight early
+
+
+def add(scope: Scope, block: Block) -> None:
+    if scope.mission.mode == "optimize":
+        cure = "Optimize the burn with `steering lvlh`, and fly that answer by PEG in a second deck, as a `reference`."
+        fail("`steering peg` flies closed loop, and cannot be optimized", cure)
+    if not propulsion.engines(scope):
+        fail("`steering peg` has no thrust to steer", "Add `engines = [NAME]` to the phase.")
+    if propulsion.is_backward(scope):
+        fail("`steering peg` cannot fly backward", "Give the phase a positive `duration`, the longest burn.")
+    scope.cutoffs.append(lambda: Output("the cutoff of `steering peg`", _is_over(scope), Unit(), block.place))
+    scope.later(partial(scope.later, partial(install, scope)))  # after the deck's own sampled states
+
+
+def _block(scope: Scope) -> Block:
+    block = scope.block.child("steering")
+    if block is None or block.variant != "peg":
+        fail(f"this needs `steering peg`, and `{scope.name}` has none", "Use it in a guided phase.")
+    return block
+
+
+@per_phase
+def _target(scope: Scope) -> peg.Target:
+    block = _block(scope)
+    if block.has("orbit"):
+        for key in filter(block.has, _FIXED):
+            fail(f"`orbit` and `{key}` are two kinds of target", "Keep one kind.", block.place_of(key))
+        moving = starts.handover_at(scope, block, "orbit").motion()
+        if moving is None or moving[0] != sky.center(scope):
+            cause = f"`{block.word('orbit')}` is not an orbit about `{sky.center(scope)}`"
+            fail(cause, "Give both phases the same centre.", block.place_of("orbit"))
+        return peg.orbit_target(moving[1], moving[2], motion.center_mu(scope))
+    radius, speed, path_angle = each(lambda key: scope.scalar(block, key), _FIXED[:3])
+    inc = scope.scalar(block, "inc") if block.has("inc") or block.has("raan") else None
+    raan = scope.scalar(block, "raan") if block.has("raan") else None
+    if inc is not None and raan is None and (nominal := scope.mission.guessed(inc)) is not None:
+        raan = ZERO if min(nominal, abs(nominal - 3.141592653589793)) < 1e-9 else None  # the equator has no node
+    return peg.fixed_target(
+        radius, speed, path_angle, inc, raan, motion.center_axes(scope), unit(cross(*sensing.kinematics(scope)))
+    )
+
+
+@per_phase
+def _burn(scope: Scope) -> peg.Burn:
+    """Guidance knows the engines' true thrust and flow, and takes them as steady and at their full level."""
+    outputs = [propulsion.steady(scope, engine) for engine in propulsion.engines(scope)]
+    push = norm(sum((propulsion.mount(scope, o.engine) * o.thrust for o in outputs), NULL))
+    flow = sum((output.flow for output in outputs), ZERO)
+    scope.guards.append(Guard(1 - positive(push), "`steering peg` has no thrust to steer", _block(scope).place))
+    return peg.Burn(PHASE_TIME, *sensing.kinematics(scope), push / flow, craft.mass(scope) / flow)
+
+
+@per_phase
+def _memory(scope: Scope) -> peg.Memory:
+    def first(field: str) -> Expr | Vector:
+        return getattr(peg.first_memory(_burn(scope), _target(scope)), field)
+
+    def sensed() -> Vector:
+        return -sum(each(lambda force: force(), scope.forces), NULL) / craft.mass(scope)
+
+    return peg.Memory(
+        *(
+            scope.add_state(
+                f"peg.{field}",
+                str(unit),
+                None if field in ("pivot", "cutoff", "velocity_miss") else 3,
+                rate=sensed if field == "to_gain" else None,
+                first=partial(first, field),
+                carried=False,
+                place=_block(scope).place,
+                is_shown=False,
+            )
+            for field, unit in zip(peg.Memory._fields, _UNITS)
+        )
+    )
+
+
+def direction(scope: Scope, block: Block) -> Vector:
+    return _memory(scope).direction(PHASE_TIME)
+
+
+def _stop(scope: Scope, memory: peg.Memory) -> Expr:
+    """Return when to shut down: early, by the time in which full thrust gives the impulse of the tail-off."""
+    outputs = [propulsion.steady(scope, engine) for engine in propulsion.engines(scope)]
+    tails = [o.thrust * scope.scalar(o.engine, "shutdown") / 2 for o in outputs if o.engine.has("shutdown")]
+    return memory.cutoff - sum(tails, ZERO) / sum((output.thrust for output in outputs), ZERO)
+
+
+def _is_over(scope: Scope) -> Expr:
+    return less_equal(maximum(_stop(scope, _memory(scope)), 1e-9), PHASE_TIME)
+
+
+def _endurance(scope: Scope) -> Expr:
+    """Return the time until the last engine runs dry."""
+    outputs = [propulsion.steady(scope, engine) for engine in propulsion.engines(scope)]
+
+    def times(engine: Block) -> Iterator[Expr]:
+        for tank in propulsion.tanks(scope, engine):
+            yield craft.content(scope, tank) / propulsion.outflow(scope, tank, outputs)
+
+    return reduce(maximum, [reduce(minimum, times(output.engine)) for output in outputs])
+
+
+@per_phase
+def install(scope: Scope) -> None:
+    scope.samplers.append(partial(_sampler, scope))
+
+
+def _sampler(scope: Scope) -> Sampler:
+    block, old, center = _block(scope), _memory(scope), sky.center(scope)
+    every = scope.scalar(block, "every")
+    freeze = const(0 if steering.is_exact(scope) and not craft.software(scope, "navigation") else 4)
+    pulling = [center] * (center in sky.pulling(scope))
+    oblate = [center] * (center in sky.body_names(scope, sky.environment(scope), "j2"))
+    new = peg.cycle(
+        old,
+        _burn(scope),
+        _target(scope),
+        lambda position: sky.sky(scope).gravity(position, center, pulling, oblate),
+        scope.scalar(block, "freeze") if block.has("freeze") else freeze,
+    )
+    is_off = either(
+        positive(norm(new.position_miss) - scope.scalar(block, "position_tolerance")),
+        positive(new.velocity_miss - scope.scalar(block, "velocity_tolerance")),
+    )
+    faults = {
+        "it needs more propellant than the tanks hold": positive(new.cutoff - PHASE_TIME - _MARGIN * _endurance(scope)),
+        "the cutoff would miss it by more than `position_tolerance` or `velocity_tolerance`": both(
+            positive(PHASE_TIME + 1.000001 * every - _stop(scope, new)), is_off
+        ),
+    }
+    updates = [pair for state, value in zip(old, new) for pair in zip(items_of(state), items_of(value))]
+    out_of_reach = "the target of `steering peg` is out of reach: "
+    for number, (cause, condition) in enumerate(faults.items()):
+        flag = scope.add_state(f"peg.fault{number}", "", carried=False, place=block.place, is_shown=False)
+        updates.append((flag, condition))
+        scope.guards.append(Guard(flag, out_of_reach + cause, block.place))
+    dry = reduce(both, [1 - propulsion.is_fed(scope, engine) for engine in propulsion.engines(scope)])
+    scope.guards.append(Guard(dry, out_of_reach + "the propellant ran out before cutoff", block.place))
+    return Sampler("steering peg", every, tuple(updates), peg.FIRST_PASSES, is_setup=True)
+
+
+def quantity(scope: Scope, name: str) -> Expr:
+    return _stop(scope, _memory(scope)) - PHASE_TIME

@@ -1,0 +1,94 @@
+"""Where engines and thrusters sit and point, and so the force and the torque that they give."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from perilune.models import autopilot
+from perilune.models.actuators import deflected, mount_axes
+from perilune.models.attitude import choose
+from perilune.models.feedback import misaligned
+from perilune.models.graph.expr import ZERO, Expr, positive
+from perilune.models.graph.vector import NULL, X_AXIS, Matrix, Vector, cross, norm, unit
+from perilune.models.lowering import inertia, propulsion, servos, starts, steering
+from perilune.models.lowering.lazy import hook, per_phase
+from perilune.models.mission import Block
+from perilune.models.units import ANGLE
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+
+def arm(scope: Scope, engine: Block) -> Vector:
+    """Return an engine's place from the centre of mass. One with no `position` thrusts through it."""
+    return scope.vector(engine, "position") - inertia.properties(scope).center if engine.has("position") else NULL
+
+
+def _gimbal(scope: Scope, engine: Block) -> Block | None:
+    return engine.child("gimbal") if steering.is_rigid(scope) and engine in propulsion.engines(scope) else None
+
+
+def nozzle(scope: Scope, burn: propulsion.Burn) -> autopilot.Nozzle:
+    gimbal = _gimbal(scope, burn.engine)
+    direction = propulsion.mount(scope, burn.engine) if gimbal else pointed(scope, burn.engine)
+    lever = arm(scope, burn.engine) if steering.is_rigid(scope) else NULL
+    return autopilot.Nozzle(lever, direction, burn.thrust, scope.scalar(gimbal, "limit") if gimbal else ZERO)
+
+
+@per_phase
+def rated(scope: Scope) -> list[autopilot.Nozzle]:
+    """Return the listed engines at their rated thrust, which does not vanish as they start or stop."""
+    burns = [propulsion.Burn(engine, scope.scalar(engine, "thrust"), ZERO) for engine in propulsion.engines(scope)]
+    return [nozzle(scope, burn) for burn in burns]
+
+
+@per_phase
+def thrust_axes(scope: Scope) -> Matrix:
+    """Return axes on the body whose x is along the engines' trimmed thrust, or the body's own if there is none."""
+    force = autopilot.deflections(rated(scope), NULL).force if propulsion.is_canted(scope) else X_AXIS
+    return mount_axes(choose(positive(norm(force)), unit(force), X_AXIS))
+
+
+@per_phase
+def angles(scope: Scope, engine: Block) -> tuple[Expr, ...]:
+    """Return a gimbal's pitch and yaw. It stays where it was while its engine tails off."""
+    gimbal, before = _gimbal(scope, engine), starts.handover(scope)
+    if gimbal is None:
+        earlier = propulsion.tailing(scope).get(engine) if steering.is_rigid(scope) else None
+        return tuple(starts.taken_at(before, angles(before.scope, earlier))) if earlier else (ZERO, ZERO)  # type: ignore[arg-type, union-attr]
+    is_piloted = steering.autopilot(scope) is not None
+
+    def command(axis: int, key: str) -> Expr:
+        return hook("piloting.gimbal_command")(scope, engine)[axis] if is_piloted else scope.scalar(gimbal, key)
+
+    def first(axis: int) -> Expr:
+        at = propulsion.engines(scope).index(engine)
+        return autopilot.deflections(rated(scope), NULL).angles[at][axis] if is_piloted else ZERO
+
+    return tuple(
+        servos.position(
+            scope, gimbal, f"{engine.name}.gimbal.{key}", ANGLE, partial(command, axis, key), partial(first, axis)
+        )
+        for axis, key in enumerate(("pitch", "yaw"))
+    )
+
+
+@per_phase
+def pointed(scope: Scope, engine: Block) -> Vector:
+    """Return the direction of an engine's thrust on the body."""
+    mount, turns = propulsion.mount(scope, engine), angles(scope, engine)
+    return mount if turns == (ZERO, ZERO) else deflected(mount, *turns)
+
+
+def _push(scope: Scope, burn: propulsion.Burn) -> Vector:
+    engine, push = burn.engine, pointed(scope, burn.engine) * burn.thrust
+    return misaligned(push, scope.vector(engine, "misalignment")) if engine.has("misalignment") else push
+
+
+def force(scope: Scope) -> Vector:
+    return sum((_push(scope, burn) for burn in propulsion.burns(scope)), NULL)
+
+
+def torque(scope: Scope) -> Vector:
+    return sum((cross(arm(scope, burn.engine), _push(scope, burn)) for burn in propulsion.burns(scope)), NULL)

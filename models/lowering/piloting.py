@@ -1,0 +1,185 @@
+"""The autopilot: what it may move, its commands as sampled states, and the sampler that sets them."""
+
+from __future__ import annotations
+
+from functools import partial, reduce
+from typing import TYPE_CHECKING
+
+from perilune.models import autopilot
+from perilune.models.actuators import Servo
+from perilune.models.attitude import choose
+from perilune.models.errors import fail
+from perilune.models.graph.expr import ZERO, Expr, atan2, clamp, const, less, maximum, minimum, positive
+from perilune.models.graph.vector import NULL, Matrix, Vector, compose, cross, dot, norm, transform, transpose
+from perilune.models.lowering import craft, inertia, nozzles, propulsion, rotation, sensing, servos, steering
+from perilune.models.lowering.lazy import hook, per_phase
+from perilune.models.mission import Block
+from perilune.models.spelling import listing
+from perilune.models.system import PHASE_TIME, Sampler
+from perilune.models.units import ANGLE
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+_AXES = ("roll", "pitch", "yaw")
+_NEVER = const(1e30)  # s, between the samples of what is done once
+_LINEAR = 0.05  # rad: the error within which the integral runs
+
+
+def add(scope: Scope) -> None:
+    if scope.mission.mode == "optimize":
+        cure = "To optimize with `dof = 6`, drop the steering and make a gimbal's angles or a `torque` the controls."
+        fail("an autopilot flies closed loop, and cannot be optimized", cure, _block(scope).place)
+    if propulsion.is_backward(scope):
+        fail("an autopilot cannot fly backward", "Use `dof = 3` here.", _block(scope).place)
+    scope.later(partial(scope.later, partial(_install, scope)))  # after the deck's own sampled states
+
+
+def _block(scope: Scope) -> Block:
+    block = steering.autopilot(scope)
+    assert block
+    return block
+
+
+def _install(scope: Scope) -> None:
+    block = scope.block.child("steering")
+    if block and block.variant == "peg":
+        hook("guidance.install")(scope)
+    if rotation.starts_aligned(scope):
+        scope.samplers.append(partial(_alignment, scope))
+    scope.samplers.append(partial(_sampler, scope))
+
+
+def _add_state(scope: Scope, name: str, unit: str, size: int | None = None) -> Expr:
+    return scope.add_state(f"autopilot.{name}", unit, size, carried=False, place=_block(scope).place, is_shown=False)
+
+
+@per_phase
+def gimbal_command(scope: Scope, engine: Block) -> tuple[Expr, Expr]:
+    return _add_state(scope, f"{engine.name}.pitch", "rad"), _add_state(scope, f"{engine.name}.yaw", "rad")
+
+
+@per_phase
+def _pulse_end(scope: Scope, thruster: Block) -> Expr:
+    return _add_state(scope, f"{thruster.name}.pulse_end", "s")
+
+
+def is_firing(scope: Scope, thruster: Block) -> Expr:
+    return less(PHASE_TIME, _pulse_end(scope, thruster))
+
+
+@per_phase
+def _command(scope: Scope) -> tuple[Matrix, Vector]:
+    """Return the attitude to fly, and its angular velocity in EME2000 components."""
+    if scope.block.child("steering"):
+        return steering.command(scope), rotation.turning(scope, steering.aim(scope))
+    return tuple(Vector(scope.at_start(row)) for row in steering.attitude(scope)), NULL
+
+
+def _alignment(scope: Scope) -> Sampler:
+    """Turn the vehicle to its steering once, as the phase starts, when guidance has had its first passes."""
+    (quaternion, rate), (axes, turning), initial = rotation.states(scope), _command(scope), scope.block.child("initial")
+    updates = list(zip(quaternion, rotation.as_quaternion(scope, axes)))
+    if not (initial and initial.has("body_rate")):
+        updates += zip(rate, transform(axes, turning))
+    return Sampler("alignment", _NEVER, tuple(updates), is_setup=True)
+
+
+def _couples(scope: Scope) -> list[autopilot.Couple]:
+    """Choose the thrusters of each axis for the centre of mass at the start, and weigh them for the present one."""
+    torques = [
+        cross(nozzles.arm(scope, block), propulsion.mount(scope, block)) * propulsion.steady(scope, block).thrust
+        for block in propulsion.thrusters(scope)
+    ]
+    numbers = [[craft.nominal(scope, part) for part in torque] for torque in torques]
+    for block, row in zip(propulsion.thrusters(scope), numbers):
+        if None in row:
+            cure = "Make its `thrust`, `position` and `direction`, and the centre of mass, of numbers and masses."
+            fail(
+                f"the autopilot cannot tell before the run which way `{block.name}` turns the vehicle",
+                cure,
+                block.place,
+            )
+    couples = []
+    for axis, sense in ((axis, sense) for axis in range(3) for sense in (1, -1)):
+        if shares := autopilot.thruster_mix(numbers, axis, sense):  # type: ignore[arg-type]
+            strength = sense * dot(Vector(shares), Vector(torque[axis] for torque in torques))
+            couples.append(autopilot.Couple(axis, sense, shares, strength))
+    return couples
+
+
+def _check_reach(scope: Scope, by_gimbals: Vector, by_thrusters: Vector) -> None:
+    """Every axis needs something that turns it both ways. One engine can point the thrust without rolling."""
+    lacking = [name for name, *parts in zip(_AXES, by_gimbals, by_thrusters) if craft.nominal(scope, sum(parts)) == 0]
+    name, place = craft.vehicle(scope).name, _block(scope).place
+    if lacking == ["roll"] and by_gimbals.y is not ZERO and not propulsion.thrusters(scope):
+        scope.mission.warn(f"in `{scope.name}` nothing rolls `{name}`: one gimbal only points the thrust", place)
+    elif lacking:
+        means = "the thrusters" if propulsion.thrusters(scope) else "the gimbals and thrusters"
+        cure = "Each axis needs thrusters that turn it both ways and about no other, each with a `position` and a "
+        cure += (
+            "`direction`. A burning engine with a `gimbal` and a `position` off the centre of mass does pitch and yaw."
+        )
+        fail(f"in `{scope.name}` {means} of `{name}` cannot turn it in {listing(lacking)}", cure, place)
+
+
+def _gains(scope: Scope, gimbals: list[Servo]) -> autopilot.Gains:
+    """The default frequency loses about 25 deg of phase to the sample's hold and the slowest gimbal."""
+    block = _block(scope)
+    lag = reduce(maximum, [servo.lag for servo in gimbals], ZERO) + scope.scalar(block, "every") / 2
+    frequency = scope.scalar(block, "frequency") if block.has("frequency") else minimum(1.5, 0.25 / lag)
+    deadband = ZERO if gimbals else scope.scalar(block, "deadband")
+    rest = (scope.scalar(block, key) for key in ("damping", "max_rate"))
+    return autopilot.Gains(frequency, *rest, Vector((scope.scalar(block, "deadband"), deadband, deadband)))
+
+
+def _sampler(scope: Scope) -> Sampler:
+    every, tensor = scope.scalar(_block(scope), "every"), inertia.tensor(scope)
+    gimbals = {e: servos.servo(scope, g, ANGLE) for e in propulsion.engines(scope) if (g := e.child("gimbal"))}
+    gains, couples = _gains(scope, list(gimbals.values())), _couples(scope)
+    burning = [
+        propulsion.expected(scope, engine) for engine in (*propulsion.engines(scope), *propulsion.tailing(scope))
+    ]
+    engines = [nozzles.nozzle(scope, burn) for burn in burning]
+
+    # A gimbal can be counted on only for the angle that it can take back in time.
+    usable = {e: minimum(servo.limit, servo.rate_limit / gains.frequency) for e, servo in gimbals.items()}
+    by_gimbals = autopilot.gimbal_authority(
+        [n._replace(limit=usable.get(b.engine, ZERO)) for n, b in zip(engines, burning)]
+    )
+    by_thrusters = autopilot.thruster_authority(couples)
+    _check_reach(scope, autopilot.gimbal_authority(nozzles.rated(scope)), by_thrusters)
+    authority = Vector(most / tensor[axis][axis] for axis, most in enumerate(by_gimbals + by_thrusters))
+
+    # The law works on axes whose x is the thrust's, since a roll about that leaves the thrust where it is.
+    (wanted, turning), attitude, rate = _command(scope), sensing.attitude(scope), sensing.body_rate(scope)
+    mount = nozzles.thrust_axes(scope)
+    roll, swing = autopilot.attitude_error(compose(mount, attitude), compose(mount, wanted))
+    demand = autopilot.acceleration(
+        roll, swing, transform(mount, transform(attitude, turning) - rate), authority, gains
+    )
+    updates: list[tuple[Expr, Expr]] = []
+    if gimbals:
+        integral = Vector((0, _add_state(scope, "pitch_integral", "s^-2"), _add_state(scope, "yaw_integral", "s^-2")))
+        grown = integral + choose(positive(_LINEAR - norm(swing)), swing, NULL) * (gains.frequency**3 / 8 * every)
+        updates += [(integral[axis], clamp(grown[axis], -authority[axis], authority[axis])) for axis in (1, 2)]
+        demand += integral
+    torque = transform(tensor, transform(transpose(mount), demand)) + cross(rate, transform(tensor, rate))
+    if craft.vehicle(scope).child("aero"):
+        torque -= hook("aero.torque")(scope)
+
+    shared = autopilot.deflections(engines, torque)
+    for burn, angles in zip(burning, shared.angles):
+        if burn.engine in gimbals:
+            updates += zip(gimbal_command(scope, burn.engine), angles)
+    for thruster, duty in zip(propulsion.thrusters(scope), autopilot.duties(couples, shared.shortfall)):
+        end, length = _pulse_end(scope, thruster), autopilot.pulse(duty, every, scope.scalar(thruster, "minimum_pulse"))
+        updates.append((end, maximum(end, positive(length) * (PHASE_TIME + length))))
+    return Sampler("autopilot", every, tuple(updates))
+
+
+def quantity(scope: Scope, name: str) -> Expr:
+    if not scope.block.child("steering") and not steering.autopilot(scope):
+        return const(0)
+    actual, wanted = steering.attitude(scope)[0], _command(scope)[0][0]
+    return atan2(norm(cross(actual, wanted)), dot(actual, wanted))

@@ -1,0 +1,64 @@
+"""A `law`: sampled states whose next values come from a Python function that the deck only names."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from perilune.models.errors import fail
+from perilune.models.lowering import names
+from perilune.models.lowering.lazy import per_phase
+from perilune.models.lowering.starts import component_names
+from perilune.models.lowering.values import Value, common, describe, make
+from perilune.models.mission import Block
+from perilune.models.spelling import match
+from perilune.models.system import Output, Sampler, Unit
+from perilune.models.units import PURE
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+
+def add(scope: Scope, block: Block) -> None:
+    outputs = block.child("outputs")
+    if not (outputs and outputs.given):
+        fail(
+            f"`{block}` sets nothing", "Add `outputs { NAME = 0 N }`, with each output's value before the first sample."
+        )
+    if scope.mission.mode == "optimize":
+        fail(f"`{block}` runs Python, and cannot be optimized", "Simulate it, or use a `control` in its place.")
+    scope.later(partial(scope.samplers.append, partial(_sampler, scope, block)))
+
+
+def _plain(scope: Scope, block: Block, key: str) -> tuple[Value, int | None]:
+    value = scope.value(block, key)
+    if len(value.shape) > 1:
+        fail(f"`{key}` cannot be {describe(value.shape)}", "Use one vector for each row.", block.place_of(key))
+    return value, value.shape[0] if value.shape else None
+
+
+@per_phase
+def _output(scope: Scope, outputs: Block, key: str) -> Value:
+    first, size = _plain(scope, outputs, key)
+    dimension = common(first.numbers, "make one output of", outputs.place_of(key)) or PURE
+    return make(
+        scope.add_state(key, dimension, size, first=lambda: first.graph, place=outputs.place_of(key)), dimension
+    )
+
+
+def _sampler(scope: Scope, block: Block) -> Sampler:
+    outputs, inputs = block.children("outputs")[0], []
+    for given in block.children("inputs"):
+        for key in given.given:
+            value, size = _plain(scope, given, key)
+            inputs += [Output(name, item, Unit()) for name, item in zip(component_names(key, size), value.items)]
+    updates = tuple((item, item) for key in outputs.given for item in _output(scope, outputs, key).items)
+    return Sampler(block.name, scope.scalar(block, "every"), updates, law=block.name, inputs=tuple(inputs))
+
+
+def look_up(scope: Scope, block: Block, path: names.Path, arguments: names.Arguments) -> Value | None:
+    outputs = block.child("outputs")
+    if not (path and outputs and arguments is None and block in scope.all_in_force("law")):
+        return None
+    key = match(path[0], outputs.given)
+    return names.components(_output(scope, outputs, key), path[1:]) if key else None

@@ -1,0 +1,169 @@
+"""The states of a rigid body's attitude, where they start, and the torques that change them."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from perilune.models.attitude import matrix_from_quaternion, quaternion_from_matrix, quaternion_rate
+from perilune.models.errors import fail
+from perilune.models.frames import angular_velocity
+from perilune.models.graph.expr import ONE, Expr
+from perilune.models.graph.vector import NULL, Matrix, Vector, compose, dot, norm, transform, transpose, unit
+from perilune.models.graph.walk import symbols
+from perilune.models.lowering import craft, inertia, motion, sky, starts, steering
+from perilune.models.lowering.lazy import each, hook, per_phase
+from perilune.models.rigid_body import angular_acceleration, gravity_gradient
+from perilune.models.system import PHASE_TIME, TIME
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+_UNTURNED = Vector((1, 0, 0, 0))
+
+
+def add(scope: Scope) -> None:
+    states(scope)
+    if sky.environment(scope).has("gravity_gradient"):
+        scope.torques.append(partial(_gravity_gradient, scope))
+    if steering.autopilot(scope):
+        hook("piloting.add")(scope)
+    elif block := scope.block.child("steering"):
+        cure = "Add `autopilot { }`, or remove the steering to let the body turn freely, or use `dof = 3`."
+        fail("with `dof = 6` nothing holds the vehicle to its steering", cure, block.place)
+
+
+@per_phase
+def states(scope: Scope) -> tuple[Vector, Vector]:
+    """Return the quaternion from the centre's frame, and the body rate."""
+    craft.vehicle(scope)
+    add_state = partial(scope.add_state, carried=False, place=scope.block.place_of("dof"))
+    quaternion = add_state(
+        "quaternion",
+        "",
+        4,
+        rate=lambda: quaternion_rate(quaternion, rate),
+        first=lambda: _first_quaternion(scope),
+        is_unit_length=True,
+        labels=[f"quaternion.{part}" for part in "wxyz"],
+    )
+    rate = add_state(
+        "body_rate",
+        "rad/s",
+        3,
+        rate=lambda: angular_acceleration(*each(lambda work: work(scope), (inertia.tensor, body_rate, _torque))),
+        first=lambda: _first_rate(scope),
+    )
+    return quaternion, rate
+
+
+def attitude(scope: Scope) -> Matrix:
+    return compose(matrix_from_quaternion(states(scope)[0]), motion.center_axes(scope))
+
+
+def as_quaternion(scope: Scope, axes: Matrix) -> Vector:
+    return quaternion_from_matrix(compose(axes, transpose(motion.center_axes(scope))))
+
+
+def turning(scope: Scope, axes: Matrix) -> Vector:
+    """Return the angular velocity of some axes, in EME2000 components, as if the controls stood still."""
+    rates = {TIME: ONE, PHASE_TIME: ONE}
+    for item in symbols(entry for row in axes for entry in row):
+        if item in scope.group_of:
+            [rates[item]] = scope.rate([item])
+    return angular_velocity(axes, rates)
+
+
+@per_phase
+def body_rate(scope: Scope) -> Vector:
+    if steering.is_rigid(scope):
+        return states(scope)[1]
+    axes = steering.attitude(scope)
+    scope.rate(entry for row in axes for entry in row)  # refuses an attitude that depends on a control
+    return transform(axes, turning(scope, axes))
+
+
+def _torque(scope: Scope) -> Vector:
+    return sum(each(lambda torque: torque(), scope.torques), NULL)
+
+
+def _gravity_gradient(scope: Scope) -> Vector:
+    heavens, position, total = sky.sky(scope), motion.kinematics(scope)[0], NULL
+    for name in sky.body_names(scope, sky.environment(scope), "gravity_gradient"):
+        offset = transform(attitude(scope), position - heavens.position(name, sky.center(scope)))
+        total += gravity_gradient(inertia.tensor(scope), offset, heavens.bodies[name].mu)
+    return total
+
+
+def _handover(scope: Scope) -> starts.Handover | None:
+    """Return what the attitude goes on from: nothing if `initial` puts the vehicle somewhere new."""
+    block = scope.block.child("initial")
+    return None if block and hook("placing.way")(block) not in (None, "from") else starts.handover(scope)
+
+
+def _handed(scope: Scope) -> tuple[Vector, Vector] | None:
+    """Return the quaternion and the rate that come from before, if the vehicle was a rigid body or steered there."""
+    before = _handover(scope)
+    if before is None:
+        return None
+    quaternion, rate, moving = before.state("quaternion"), before.state("body_rate"), before.motion()
+    if quaternion and rate and moving:
+        if moving[0] == sky.center(scope):
+            return Vector(quaternion), Vector(rate)
+        axes = compose(matrix_from_quaternion(Vector(quaternion)), sky.sky(scope).axes(moving[0]))
+        return as_quaternion(scope, axes), Vector(rate)
+    if before.scope and moving and before.scope.block.child("steering"):
+        return _steered_end(scope, before)
+    return None
+
+
+def _steered_end(scope: Scope, before: starts.Handover) -> tuple[Vector, Vector]:
+    assert before.scope
+    axes = steering.attitude(before.scope)
+    taken = partial(starts.taken_at, before)
+    rate = transform(axes, turning(before.scope, axes))
+    return as_quaternion(scope, tuple(Vector(taken(row)) for row in axes)), Vector(taken(rate))
+
+
+def starts_aligned(scope: Scope) -> bool:
+    """With nothing else to say how it starts, a vehicle starts as its steering wants it."""
+    block = scope.block.child("initial")
+    return bool(scope.block.child("steering")) and not (block and block.child("attitude")) and not _handed(scope)
+
+
+def _first_quaternion(scope: Scope) -> Vector:
+    initial = scope.block.child("initial")
+    block = initial.child("attitude") if initial else None
+    if block and block.variant == "quaternion":
+        given = scope.vector(block, "value")
+        if scope.mission.guessed(norm(given)) == 0:
+            fail("a quaternion of length 0 is no attitude", "`[1, 0, 0, 0]` is no turn.", block.place_of("value"))
+        return unit(given)
+    if block:
+        return as_quaternion(scope, steering.from_angles(scope, block))
+    if handed := _handed(scope):
+        return handed[0]
+    if not scope.block.child("steering"):  # else the autopilot's first sample turns it
+        message = f"`{scope.name}` has no initial `attitude`, so the body starts along the axes of the centre's frame"
+        scope.mission.warn(message, scope.block.place_of("dof"))
+    return _UNTURNED
+
+
+def _first_rate(scope: Scope) -> Vector:
+    block = scope.block.child("initial")
+    if block and block.has("body_rate"):
+        return scope.vector(block, "body_rate")
+    handed = None if block and block.child("attitude") else _handed(scope)
+    return handed[1] if handed else NULL
+
+
+def quantity(scope: Scope, name: str) -> Expr | Vector:
+    if name == "quaternion":
+        return states(scope)[0] if steering.is_rigid(scope) else as_quaternion(scope, steering.attitude(scope))
+    if name == "body_rate":
+        return body_rate(scope)
+    axes = compose(steering.attitude(scope), transpose(motion.center_axes(scope)))
+    if name.startswith("body_"):
+        return axes["xyz".index(name[-1])]
+    momentum = transform(inertia.tensor(scope), body_rate(scope))
+    return transform(transpose(axes), momentum) if name == "angular_momentum" else dot(momentum, body_rate(scope)) / 2

@@ -1,0 +1,77 @@
+"""The motion and attitude as flight software knows them: the truth, and an error that holds between samples."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from perilune.models.errors import fail
+from perilune.models.frames import Frame
+from perilune.models.graph.vector import NULL, Matrix, Vector
+from perilune.models.lowering import craft, motion, steering
+from perilune.models.lowering.lazy import hook, per_phase
+from perilune.models.lowering.values import describe, spread
+from perilune.models.mission import Block
+from perilune.models.navigation import scatter, turned
+from perilune.models.system import TIME, Sampler
+from perilune.models.vocabulary.software import SENSED
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+
+def _sigma(scope: Scope, block: Block, key: str) -> Vector:
+    value = scope.value(block, key)
+    if value.shape not in ((), (3,)):
+        fail(f"`{key}` cannot be {describe(value.shape)}", "Give one number, or three.", block.place_of(key))
+    return Vector(spread(value, (3,)).items)
+
+
+@per_phase
+def error(scope: Scope, name: str) -> Vector:
+    """Return the error of `position` or `velocity` in the centre's frame, or of `attitude` or `body_rate` on the body."""
+    block = craft.software(scope, "navigation")
+    if block is None:
+        return NULL
+    bias = scope.vector(block, f"{name}_bias") + scatter(f"{name}_bias", _sigma(scope, block, f"{name}_bias_sigma"))
+    noise = scatter(f"{name}_noise", _sigma(scope, block, f"{name}_noise"), TIME)
+    if noise == NULL:
+        return bias
+    drawn = scope.add_state(
+        f"navigation.{name}_noise",
+        SENSED[name],
+        3,
+        first=lambda: noise,
+        carried=False,
+        place=block.place,
+        is_shown=False,
+    )
+    scope.samplers.insert(0, lambda: Sampler("navigation", scope.scalar(block, "every"), tuple(zip(drawn, noise))))
+    return bias + drawn
+
+
+def about_center(scope: Scope) -> tuple[Vector, Vector]:
+    position, velocity = motion.about_center(scope)
+    return position + error(scope, "position"), velocity + error(scope, "velocity")
+
+
+def kinematics(scope: Scope) -> tuple[Vector, Vector]:
+    return Frame(axes=motion.center_axes(scope)).place(*about_center(scope))
+
+
+def attitude(scope: Scope) -> Matrix:
+    return turned(steering.attitude(scope), error(scope, "attitude"))
+
+
+def held(scope: Scope, command: Matrix) -> Matrix:
+    """Return the true attitude of a vehicle that believes it has the one commanded."""
+    return turned(command, -error(scope, "attitude"))
+
+
+def body_rate(scope: Scope) -> Vector:
+    return hook("rotation.body_rate")(scope) + error(scope, "body_rate")
+
+
+def quantity(scope: Scope, name: str) -> Vector:
+    if name == "navigation.quaternion":
+        return hook("rotation.as_quaternion")(scope, attitude(scope))
+    return body_rate(scope) if name == "navigation.body_rate" else about_center(scope)[name == "navigation.velocity"]

@@ -1,0 +1,73 @@
+"""The propellant that an impulse takes, and the velocity spent so far."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from perilune.models.graph.expr import ZERO, Expr, exp, log, positive
+from perilune.models.graph.vector import norm
+from perilune.models.graph.walk import symbols
+from perilune.models.lowering import craft, motion, propulsion, starts
+from perilune.models.lowering.lazy import per_phase
+from perilune.models.mission import Block, Word
+from perilune.models.system import Constraint, Guard
+from perilune.models.units import G0, MASS, SPEED
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+
+@per_phase
+def _impulse_engine(scope: Scope) -> Block:
+    block = scope.block.children("impulse")[0]
+    return propulsion.usable(scope, Word(block.word("engine") or "", block.place_of("engine")))
+
+
+def impulse_tanks(scope: Scope) -> list[Block]:
+    return propulsion.tanks(scope, _impulse_engine(scope))
+
+
+@per_phase
+def after_impulse(scope: Scope, tank: Block) -> Expr:
+    """Return what an impulse leaves in a tank, by the rocket equation. Parts are jettisoned before it."""
+    engine, place = _impulse_engine(scope), scope.block.children("impulse")[0].place
+    before = sum((craft.arriving_content(scope, t) for t in craft.on_board(scope, "tank")), craft.structure_mass(scope))
+    spent = before * (1 - exp(-norm(motion.impulse(scope)) / (G0 * scope.scalar(engine, "isp"))))
+    [left] = scope.arriving([craft.arriving_content(scope, tank) - spent * propulsion.shares(scope, engine)[tank]])
+    if scope.mission.mode == "optimize":
+        unit = scope.mission.shown(MASS)
+        scope.constraints.append(Constraint(f"{tank.name}.mass >= 0", "start", left, ">=", ZERO, unit, place))
+    else:
+        message = f"the impulse needs more propellant than `{tank.name}` holds"
+        scope.guards.append(Guard(positive(-left - 1e-9 * before), message, place))
+    return left
+
+
+def _exhaust_speed(scope: Scope) -> Expr | None:
+    """Return the one steady speed at which all the mass that is lost leaves, if there is one."""
+    if propulsion.thrusters(scope) or propulsion.tailing(scope) or scope.in_force("feedback"):
+        return None
+    engines = propulsion.engines(scope)
+    speeds = {G0 * scope.scalar(engine, "isp") for engine in engines}
+    is_steady = not any(map(scope.is_local, symbols([*speeds, craft.structure_mass(scope)])))
+    return speeds.pop() if len(speeds) == 1 and is_steady and not any(e.has("exit_area") for e in engines) else None
+
+
+@per_phase
+def delta_v(scope: Scope) -> Expr:
+    """Engines of one steady exhaust speed follow the rocket equation, and need no state of their own."""
+    before = starts.handover(scope)
+    start = (before.delta_v() if before else ZERO) + norm(motion.impulse(scope))
+    if not (propulsion.engines(scope) or propulsion.tailing(scope) or scope.in_force("feedback")):
+        return start
+    mass = craft.mass(scope)
+    if speed := _exhaust_speed(scope):
+        return start + speed * log(scope.at_start([mass])[0] / mass)
+    return scope.add_state(
+        "delta_v", SPEED, rate=lambda: propulsion.thrust(scope) / mass, first=lambda: start, carried=False
+    )
+
+
+def quantity(scope: Scope, name: str) -> Expr:
+    motion.states(scope)
+    return delta_v(scope)
