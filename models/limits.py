@@ -4,6 +4,7 @@ DECK_BYTES = 2_000_000  # of a deck with all that it includes
 INCLUDES = 1000
 NESTING = 100  # brackets and blocks inside one another
 DEFINITIONS_DEEP = 3000  # operations between a value and the last name that it depends on
+NUMBERS = 100_000  # in one list
 PHASES = 1000
 SEGMENTS = 100_000  # of one phase
 NODES = 41  # of one segment

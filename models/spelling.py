@@ -22,7 +22,10 @@ def nearest(written: str, names: Collection[str]) -> list[str]:
     if near or len(written) > 100:
         return near
     spellings = {name.casefold(): name for name in islice(names, 3000)}
-    return [spellings[name] for name in get_close_matches(folded, spellings, 1, 0.7)]
+    shuffled = [name for name in spellings if len(name) == len(folded) > 2 and sorted(name) == sorted(folded)]
+    alike = shuffled or get_close_matches(folded, spellings, 3, 0.7)
+    best = next((name for name in alike if folded.startswith(name) and len(folded) == len(name) + 1), None)
+    return [spellings[best or alike[0]]] if alike else []
 
 
 def hint(written: str, names: Collection[str], otherwise: str = "") -> str:

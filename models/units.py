@@ -185,6 +185,8 @@ def parse_unit(text: str) -> Measure:
     name = plain(text).strip()
     rest = name.translate(_SUPERSCRIPTS)
     malformed = Problem(f"`{excerpt(text)}` is not a unit", "Write one like `km^3/s^2`, `N*m` or `kg/(m*s)`.")
+    if len(rest) > 200:
+        raise InputError(malformed)
     scale, dimension, at = 1.0, PURE, 0
     outer: list[tuple[float, Dimension, int]] = []
     try:

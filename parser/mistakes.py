@@ -82,7 +82,9 @@ def _deck_cure(before: str, rest: str, taken: Collection[str]) -> str:
         return "Separate items with a comma or a line end."
     if "BROKEN" in taken:
         return "Write `KEY = VALUE` or `KIND NAME { ... }`. A list goes in brackets, and a name starts with a letter."
-    if "=" in before and ("_END" in taken or "$END" in taken or "_RIGHT" in taken or "_FINISH" in taken):
+    if ("=" in before or "$END" in taken) and (
+        "_END" in taken or "$END" in taken or "_RIGHT" in taken or "_FINISH" in taken
+    ):
         if re.match(r"[\w.]+\s*[={]|\w+ \w+\s*[={]|\}", rest):
             return "Close the bracket that is open." if "_END" not in taken else "Put a comma between two items."
         if re.match(r"[-+*/^(<>]", rest):

@@ -52,8 +52,7 @@ def read_number(text: str) -> tuple[float, Dimension | None, Unit]:
     return node.data * measure.scale, measure.dimension if node.text or node.data else None, measure.unit
 
 
-def split_values(text: str) -> list[str]:
-    """Split `1, 2, 3 kN` or `[1, 2, 3] kN` into values. Bare numbers take the unit of the last one."""
+def _split(text: str) -> list[str]:
     values, depth = [""], 0
     for piece in re.findall(r'"[^"]*"|.', text, re.DOTALL):
         depth += (piece in "[(") - (piece in "])")
@@ -61,9 +60,14 @@ def split_values(text: str) -> list[str]:
             values.append("")
         else:
             values[-1] += piece
-    values = [value.strip() for value in values]
+    return [value.strip() for value in values]
+
+
+def split_values(text: str) -> list[str]:
+    """Split `1, 2, 3 kN` or `[1, 2, 3] kN` into values. Bare numbers take the unit of the last one."""
+    values = _split(text)
     if len(values) == 1 and (whole := re.fullmatch(r"\[(.*)\]([^\]]*)", values[0], re.DOTALL)):
-        return [f"{value} {whole[2].strip()}".strip() for value in split_values(whole[1][:100_000].strip("["))]
+        return [f"{value} {whole[2].strip()}".strip() for value in _split(whole[1])]
     number = r"[-+]?[\d.]+(?:[eEdD][-+]?\d+)?"
     last = re.fullmatch(number + r"\s*([^\s\d]\S*)", values[-1])
     is_shared = last and all(re.fullmatch(number, value) for value in values[:-1])

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable
 
+from perilune.models import limits
 from perilune.models.errors import Place, Problem
 from perilune.models.mission import Block, Node, Statement
 from perilune.models.spelling import excerpt, hint, listing, match, nearest
@@ -51,7 +52,7 @@ class Builder:
         self.problems.append(Problem(cause, cure, place))
 
     def _hint(self, written: str, names: Collection[str]) -> tuple[str, str | None]:
-        if len(self.problems) > 200:  # not worth the time: most will not be shown
+        if len(self.problems) > limits.PROBLEMS:  # not worth the time: it will not be shown
             return "", None
         near = nearest(written, names)
         return hint(written, names), near[0] if near else None
@@ -119,8 +120,7 @@ class Builder:
             self.is_whole = False
         else:
             cure, name = self._hint(item.name, names)
-            homes = _homes([other.kind] for other in KINDS if item.name in [key.name for key in other.keys])
-            if not name and homes:
+            if cure and not name and (homes := _key_homes(item.name)):
                 cure = f"It belongs {homes}. {cure}"
             if not name and "let" in spec.statements:
                 cure = f"{cure} For a name of your own, write `let {excerpt(item.name)} = ...`.".strip()
@@ -144,6 +144,10 @@ class Builder:
         if item.kind in ("let", "report", "record"):
             self._check_name(item.name, item.place)
         return item
+
+
+def _key_homes(name: str) -> str:
+    return _homes([spec.kind] for spec in KINDS if spec.kind != "units" and any(key.name == name for key in spec.keys))
 
 
 def _homes(groups: Iterable[Iterable[str]]) -> str:

@@ -6,6 +6,7 @@ import operator
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
+from perilune.models import limits
 from perilune.models.errors import InputError, fail, located
 from perilune.models.graph.expr import Expr, positive, symbol
 from perilune.models.graph.walk import symbols
@@ -192,6 +193,8 @@ def visit_the_rest(scopes: list[Scope]) -> None:
 def _in_any(scopes: Iterator[Scope], work: Callable[..., object], *arguments: object) -> None:
     first = None
     for scope in scopes:
+        if len(scope.mission.problems) > limits.PROBLEMS:
+            return
         try:
             work(scope, *arguments)
         except InputError as error:

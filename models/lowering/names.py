@@ -154,8 +154,9 @@ def _unknown(scope: Scope, path: Path, arguments: Arguments) -> NoReturn:
 
     written, mission = ".".join(path), scope.mission
     tables = [block.name for block in mission.root.children("table")]
-    if len(mission.problems) > 200:
-        cure = ""
+    mission.unknown.add(written)
+    if len(mission.unknown) * (len(scope.definitions) + 300) > 30_000 and len(mission.unknown) > 3:
+        cure = "Check its spelling."  # a search for a likely one would take too long
     elif arguments is not None:
         over_phases = [f"{other.name}.{kind}" for other in mission.scopes[:50] for kind in ("max", "min", "integral")]
         cure = hint(written, [*FUNCTIONS, *tables, *over_phases], "The reference lists the functions.")

@@ -61,6 +61,7 @@ class MissionScope:
         self.nominal: dict[Expr, float] = {}  # parameters' values and free values' guesses
         self.known_from: dict[Expr, tuple[Scope, bool]] = {}  # a static's phase, and whether it is known at its start
         self.visited: set[tuple[Block, str, bool]] = set()  # the keys and lets that were asked for
+        self.unknown: set[str] = set()  # the names that meant nothing
         self.depth = 0
         self.time_dimension: Dimension | None = None  # until it is asked for
         self.named: dict[str, list[Block]] = {}

@@ -49,12 +49,12 @@ def _raise(problems: Iterable[Problem]) -> NoReturn:
     """Tell the problems in the order of their lines, and each place's once however many phases met it."""
     distinct: dict[object, Problem] = {}
     for problem in problems:
-        distinct.setdefault((problem.place, problem.cause[:24]) if problem.place else problem, problem)
+        distinct.setdefault((problem.place, problem.cure or problem.cause) if problem.place else problem, problem)
     files = {problem.place.file: None for problem in distinct.values() if problem.place}
     rank = {file: at for at, file in enumerate(files)}
     found = sorted(distinct.values(), key=lambda p: (rank[p.place.file], *p.place[1:3]) if p.place else (-1,))
     if len(found) > limits.PROBLEMS:
-        found[limits.PROBLEMS :] = [Problem(f"there are {len(found) - limits.PROBLEMS} more problems")]
+        found[limits.PROBLEMS :] = [Problem("there are more problems", "Mend these first.")]
     raise InputError(found)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
+from perilune.models import limits
 from perilune.models.errors import Place, fail
 from perilune.models.graph.expr import Expr
 from perilune.models.graph.vector import Vector
@@ -75,6 +76,10 @@ def make(graph: Expr | Iterable[Expr], dimension: Dimension | None) -> Value:
 def stack(rows: Sequence[Value], place: Place) -> Value:
     if not rows:
         fail("this list is empty", "Give it its numbers.", place)
+    if len(rows[0].shape) > 1:
+        fail("a list of lists cannot go into another list", "Use numbers, vectors and matrices.", place)
+    if len(rows) * len(rows[0].numbers) > limits.NUMBERS:
+        fail(f"a list may hold {limits.NUMBERS:,} numbers", "Keep a large table in a CSV file.", place)
     if any(row.shape != rows[0].shape for row in rows):
         fail("the items of this list differ in size", "Give each the same number of components.", place)
     return Value(tuple(number for row in rows for number in row.numbers), (len(rows), *rows[0].shape))

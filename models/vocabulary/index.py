@@ -1,5 +1,6 @@
 """The whole table, gathered from its subjects."""
 
+from functools import cache
 from importlib import import_module
 
 from perilune.models.vocabulary.entries import Kind, More, Quantity
@@ -36,6 +37,7 @@ QUANTITIES = {entry.name: entry for entry in _ALL if isinstance(entry, Quantity)
 DECK = next(spec for spec in KINDS if spec.kind == "deck")
 
 
+@cache
 def kinds_within(parent: str) -> dict[str, list[Kind]]:
     """Return the kinds of block that a kind may hold, each with its variants."""
     found: dict[str, list[Kind]] = {}

@@ -1,0 +1,79 @@
+"""Input past each limit is refused with a message, and input well above the usual size works."""
+
+import pytest
+
+from perilune.engine.data.sources import FileSources
+from perilune.models import limits
+from perilune.models.errors import InputError
+from perilune.models.graph.walk import evaluate
+from perilune.models.lowering.system import lower
+from perilune.parser.reader import read_deck, read_text
+
+PHASE = "phase p { duration = 1 s }\n"
+
+
+def lowered(text):
+    return lower(read_text(text), FileSources())
+
+
+def chain(length):
+    return "".join(f'let a{n + 1} = "a{n} + 1"\n' for n in range(length)) + f'let a0 = "0"\nreport r = "a{length}"\n'
+
+
+CASES = {
+    "brackets": ('report r = "' + "(" * 200_000 + "1" + ")" * 200_000 + '"', "nested more than"),
+    "lists": ("let a = " + "[" * 200_000, "nested more than"),
+    "blocks": ("phase p {" * 200_000, "nested more than"),
+    "signs": ('report r = "' + "-" * 200_000 + '1"', "nested more than"),
+    "powers": ('report r = "' + "1^" * 200_000 + '1"', "nested more than"),
+    "size": ("#" * limits.DECK_BYTES, "may hold"),
+    "phases": (
+        "".join(f"phase p{n} {{ duration = 1 }}\n" for n in range(limits.PHASES)),
+        f"may have {limits.PHASES} phases",
+    ),
+    "lets": (chain(limits.DEFINITIONS_DEEP // 2), "deep in a chain"),
+    "errors": ("?\n" * 200_000, "expected a key"),
+    "unknown keys": ("a = 1\n" * 5000, "there is no key"),
+    "unknown names": ("".join(f'let a{n} = "b{n}"\n' for n in range(2000)), "more problems"),
+    "name": (f'report r = "{"a" * 200_000}"', "there is no"),
+    "unit": (f"let a = 1 {'m*' * 200_000}m", "is not a unit"),
+    "quote": ('let a = "' + "<=\n" * 200_000, "never closed"),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_past_a_limit(case):
+    text, message = CASES[case]
+    with pytest.raises(InputError, match=message) as caught:
+        lowered(PHASE + text)
+    assert len(str(caught.value)) < 50_000
+
+
+def test_includes_that_double_at_each_level(tmp_path):
+    for level in range(40):
+        (tmp_path / f"{level}.inc").write_text(f'include "{level + 1}.inc"\n' * 2)
+    (tmp_path / "40.inc").write_text("")
+    assert f"may have {limits.INCLUDES} includes" in str(read_deck(tmp_path / "0.inc").problems[0])
+
+
+def test_lets_that_double_at_each_level_stay_small():
+    lets = "".join(f'let a{n + 1} = "a{n} * a{n}"\n' for n in range(200))
+    assert lowered(f'{PHASE}{lets}let a0 = "time / 1 s"\nreport r = "a200"').phases[0].probes
+
+
+def test_vectors_that_double_at_each_level_are_refused():
+    lets = "".join(f'let a{n + 1} = "[a{n}, a{n}]"\n' for n in range(60))
+    with pytest.raises(InputError, match="list of lists"):
+        lowered(f"{PHASE}{lets}let a0 = 1")
+
+
+def test_long_chains_and_long_sums_work():
+    assert float(lowered(PHASE + chain(500)).reports[0].value) == 500
+    assert evaluate([lowered(f'{PHASE}report r = "{" + ".join(["1"] * 5000)}"').reports[0].value]) == [5000]
+
+
+def test_many_phases_work():
+    start = "initial { position = [7000, 0, 0] km, velocity = [0, 7, 0] km/s }"
+    phases = "".join(f"phase p{n} {{ duration = 1 s, impulse lvlh {{ x = 1 m/s }} }}\n" for n in range(300))
+    system = lowered(f'vehicle v {{}}\nphase first {{ duration = 1 s, {start} }}\n{phases}report r = "delta_v"')
+    assert float(system.reports[0].value) == 300
