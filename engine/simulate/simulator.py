@@ -125,13 +125,14 @@ class Simulator:
         states: np.ndarray,
         fractions: np.ndarray,
         schedule: Schedule | None = None,
+        method: Method | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Fly a phase from `states` at its first fraction, and return its states and controls at each.
 
         The fractions rise or fall. `until` and guards are ignored, and the rows after a failure are NaN.
         """
         program = self.program(index)
-        phase, kernel = program.phase, program.kernel(program.phase.method)
+        phase, kernel = program.phase, program.kernel(method or program.phase.method)
         duration = values[self.system.layout[phase.duration]]
         times = np.asarray(fractions, float) * duration
         rows = np.full((len(times), len(program.inputs)), math.nan)
