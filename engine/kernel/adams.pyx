@@ -65,71 +65,82 @@ cdef class Adams(Stepper):
             self.spans[j] = self.h + behind
             self.beta[j] = self.beta[j - 1] * self.spans[j - 1] / behind
         self.integrals(1, self.g, self.known + 1)
+        self.steady_known = self.known
 
     cdef void update_differences(self) noexcept nogil:
-        """Bring the differences to the start of this step, whose rate is now known, and scale them to its length."""
-        cdef int i, j
+        """Bring the differences to the start of this step, whose rate is now known."""
+        cdef int i, j, stride = self.stride
         cdef double a, b, old_a, old_b
         cdef double* pair
-        for i in range(0, self.n, 2):
+        for i in range(0, self.n, 2):  # two states at a time, in the lanes of one register
             a, b, pair = self.f0[i], self.f0[i + 1], self.scaled + i
             for j in range(self.known):
                 old_a, old_b = pair[0], pair[1]
-                pair[0], pair[1] = self.beta[j] * a, self.beta[j] * b
-                a, b, pair = a - old_a, b - old_b, pair + self.stride
+                pair[0], pair[1] = a, b
+                a, b, pair = a - old_a, b - old_b, pair + stride
 
-    cdef void rescale(self) noexcept nogil:
-        """Scale the differences to a shorter attempt at the same step."""
-        cdef double before[SIZE]
+    cdef void scale(self, const double* factors) noexcept nogil:
         cdef int i, j
-        before[:] = self.beta
-        self.find_coefficients()
-        for j in range(self.known):
-            for i in range(self.n):
-                self.scaled[j * self.stride + i] *= self.beta[j] / before[j]
+        cdef double factor
+        cdef double* row
+        for j in range(1, self.known):
+            factor, row = factors[j], self.scaled + j * self.stride
+            for i in range(0, self.n, 2):
+                row[i], row[i + 1] = factor * row[i], factor * row[i + 1]
 
     cdef void predict(self) noexcept nogil:
         """Extrapolate the rates to the step's end into `spare`, and integrate them into `change`."""
-        cdef int i, j
+        cdef int i, j, stride = self.stride
         cdef double rate_a, rate_b, a, b
         cdef const double* pair
         for i in range(0, self.n, 2):
             rate_a = rate_b = a = b = 0
+            pair = self.scaled + self.order * stride + i
             for j in range(self.order - 1, -1, -1):
-                pair = self.scaled + j * self.stride + i
+                pair -= stride
                 rate_a, rate_b = rate_a + pair[0], rate_b + pair[1]
                 a, b = a + self.g[j] * pair[0], b + self.g[j] * pair[1]
             self.spare[i], self.spare[i + 1] = rate_a, rate_b
             self.change[i], self.change[i + 1] = self.h * a, self.h * b
 
     cdef double attempt(self) noexcept nogil:
-        cdef int i, k = self.order, stride = self.stride
-        cdef double term, lower = 0, same = 0, higher = 0
-        if self.h != self.past[0] or not self.is_pending:
+        cdef int i, j, k = self.order
+        cdef double term, weight, correction, lower = 0, same = 0, higher = 0
+        cdef double factors[SIZE]
+        cdef bint is_new = self.is_pending
+        if self.h != self.past[0] or not is_new:
             self.steady = 0
-        if self.is_pending:
+        if is_new:
             self.known, self.is_pending = min(self.known + 1, k + 2), False
-            if self.steady <= HIGHEST + 2 or self.known > self.steady_known:  # else the coefficients are the same
+            if self.steady <= SIZE or self.known > self.steady_known:  # else the coefficients are the same
                 self.find_coefficients()
-                self.steady_known = self.known
             self.update_differences()
+            if self.steady < self.known:
+                self.scale(self.beta)
         else:
-            self.rescale()
+            factors = self.beta
+            self.find_coefficients()
+            for j in range(self.known):
+                factors[j] = self.beta[j] / factors[j]
+            self.scale(factors)
         self.predict()
         for i in range(self.n):
             self.equations.point[2 + i] = self.y0[i] + self.change[i]
         self.equations.rates(self.t1, self.correction)
+        weight = self.h * self.g[k]
         for i in range(self.n):
             self.correction[i] -= self.spare[i]
-            self.change[i] += self.h * self.g[k] * self.correction[i]
+            self.change[i] += weight * self.correction[i]
         self.add_change()
-        self.weigh()
+        if self.steady % 8 == 0:  # the sizes of the states change little over a few steady steps
+            self.weigh()
         for i in range(self.n):
-            term = self.correction[i] * self.weights[i]
+            correction, weight = self.correction[i], self.weights[i]
+            term = correction * weight
             same += term * term
-            term = (self.correction[i] + self.scaled[(k - 1) * stride + i]) * self.weights[i]
+            term = (correction + self.scaled[(k - 1) * self.stride + i]) * weight
             lower += term * term
-            term = (self.correction[i] - self.scaled[k * stride + i]) * self.weights[i]
+            term = (correction - self.scaled[k * self.stride + i]) * weight
             higher += term * term
         self.errors[0] = fabs(self.h * (self.g[k - 1] - self.g[k - 2])) * sqrt(lower) if k > 1 else INFINITY
         self.errors[1] = fabs(self.h * (self.g[k] - self.g[k - 1])) * sqrt(same)
@@ -148,7 +159,7 @@ cdef class Adams(Stepper):
 
     cdef double accept(self, double error) noexcept nogil:
         cdef int j, k = self.order
-        for j in range(SIZE - 1, 0, -1):
+        for j in range(SIZE - 1 if self.steady <= SIZE else 0, 0, -1):
             self.past[j] = self.past[j - 1]
         self.past[0], self.used, self.is_pending, self.failures = self.h, k, True, 0
         self.steady += 1

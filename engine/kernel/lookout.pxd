@@ -19,10 +19,13 @@ cdef class Lookout(Memory):
     cdef double* trial
     cdef double* moves
     cdef double* noise
+    cdef double* grain
     cdef double* is_armed
     cdef double* best
     cdef double* best_points
     cdef long long looks
+    cdef int unresolved
+    cdef double miss
 
     cdef void begin(self, double t, bint is_bare) noexcept nogil
     cdef void resume(self) noexcept nogil
@@ -30,6 +33,7 @@ cdef class Lookout(Memory):
     cdef Status scan(self) noexcept nogil
     cdef void look_at(self, double t, double* out) noexcept nogil
     cdef void measure_noise(self, const double* values) noexcept nogil
+    cdef void learn_grain(self) noexcept nogil
     cdef bint has_changed(self, int switch, const double* values) noexcept nogil
     cdef bint is_resolved(self, double width) noexcept nogil
     cdef double crossing(self, int switch, double end) noexcept nogil

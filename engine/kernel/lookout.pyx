@@ -18,6 +18,7 @@ from perilune.engine.kernel.stepper cimport Stepper
 
 cdef double NUDGE = 1e-14  # the relative change of the states that stands for rounding
 cdef double ON_THRESHOLD = 1000  # a switch within this many roundings of its threshold starts on it
+cdef int MOST_HALVINGS = 200  # in a row, of a stride that is already tiny: a true jump needs under half as many
 cdef long long MOST_LOOKS = 20_000_000  # in one step
 
 
@@ -43,6 +44,7 @@ cdef class Lookout(Memory):
         self.slopes = self.reserve(3 * n)  # divided differences at the last point: the first, second and third
         self.bends, self.twists = self.slopes + n, self.slopes + 2 * n
         self.noise, self.is_armed, self.best = self.reserve(n), self.reserve(n), self.reserve(peaks)
+        self.grain = self.reserve(n)  # noise that was met on the way, and that no nudge shows
         self.best_points = self.reserve(peaks * self.equations.width)
 
     def peak(self, int index):
@@ -60,6 +62,7 @@ cdef class Lookout(Memory):
         self.t, self.width, self.has_crossed = t, 0, False
         memset(self.slopes, 0, 3 * self.outputs * sizeof(double))
         memset(self.noise, 0, self.outputs * sizeof(double))
+        memset(self.grain, 0, self.outputs * sizeof(double))
         for i in range(self.peaks):
             self.best[i] = -INFINITY
         if self.equations.is_watching:
@@ -92,7 +95,7 @@ cdef class Lookout(Memory):
         cdef double* point = self.equations.point
         cdef int group, i, j, first = 0, last = 2
         cdef double size, kept, nudge, move
-        memset(self.noise, 0, self.outputs * sizeof(double))
+        memcpy(self.noise, self.grain, self.outputs * sizeof(double))
         for group in range(self.equations.groups + 1):
             size = 0
             for i in range(first, last):
@@ -109,6 +112,11 @@ cdef class Lookout(Memory):
                     move = smaller(fabs(self.moves[j] - values[j]), fabs(self.trial[j] - values[j]))
                     self.noise[j] += move if isfinite(move) else 0
             first, last = last, 2 + self.equations.group_ends[group]
+
+    cdef void learn_grain(self) noexcept nogil:
+        """Take as rounding what no stride resolves, such as that of u^2 + v^2 - 1 for a unit vector."""
+        if self.unresolved >= self.switches or self.miss < 1e-12:
+            self.grain[self.unresolved] = 2 * larger(self.grain[self.unresolved], self.miss)
 
     cdef bint has_changed(self, int switch, const double* values) noexcept nogil:
         return not same(self.equations.truth(switch, values[switch]), self.equations.held[switch])
@@ -128,6 +136,7 @@ cdef class Lookout(Memory):
             noise = self.noise[i] if i >= self.switches or fabs(first) + fabs(last) < 100 * self.noise[i] else 0
             kink = 2 * larger(miss - 4 * noise, 0)  # how far a corner just before the point could reach
             miss, sag = larger(larger(miss, expected) - noise, 0), bend * width * width
+            self.unresolved, self.miss = i, miss
             if i >= self.switches:
                 top = larger(self.best[i - self.switches], last)
                 last += kink if kink > 8 * expected else 0
@@ -201,7 +210,7 @@ cdef class Lookout(Memory):
         cdef double least = 16 * DBL_EPSILON * larger(fabs(end), fabs(self.stepper.h))
         cdef long long first_look = self.looks, next_measure = self.looks + 32
         cdef bint is_chosen, is_refined = False
-        cdef int i
+        cdef int i, halvings = 0
         self.has_crossed = False
         if self.count == 0:
             self.t = end
@@ -225,6 +234,10 @@ cdef class Lookout(Memory):
                 next_measure = self.looks + 64 + 4 * self.equations.moving
             if width > 2 * least and not self.is_resolved(width):
                 self.width, is_refined = 0.5 * width, True
+                halvings = halvings + 1 if width < 1e-4 * fabs(self.stepper.h) else 0
+                if halvings > MOST_HALVINGS:
+                    self.learn_grain()
+                    halvings, next_measure = MOST_HALVINGS // 2, 0
                 continue
             for i in range(self.switches):
                 if self.has_changed(i, self.now):

@@ -104,26 +104,28 @@ cdef class Propagator(Memory):
 
     cdef int run(self) except -1 nogil:
         cdef int status
-        cdef double stop, edge
+        cdef double stop = NAN, edge = NAN
         cdef time_t checked = time(NULL)
         status = self.start()
         while status == FLYING and self.t != self.end:
-            edge = self.next_edge()
-            stop = self.next_stop(edge)
+            if not self.direction * self.t < self.direction * stop:
+                edge = self.next_edge()
+                stop = self.next_stop(edge)
             status = self.stepper.advance(stop)
             if status == FLYING:
                 status = self.lookout.scan()
             if status != FLYING:
                 break
             self.t = self.lookout.t
-            status = self.keep_rows(self.t)
-            if status == FLYING:
+            if self.is_recording or self.times is not None:
+                status = self.keep_rows(self.t)
+            if status == FLYING and (self.t == stop or self.equations.is_watching):
                 status = self.pass_time(edge, stop)
             if status == FLYING:
                 status = self.review()
             if status == FLYING and self.t != self.end:
                 self.keep_step()
-            if self.stepper.steps % 16384 == 0 or time(NULL) != checked:
+            if self.stepper.steps % 16 == 0 and (self.stepper.steps % 16384 == 0 or time(NULL) != checked):
                 checked = time(NULL)
                 with gil:
                     PyErr_CheckSignals()

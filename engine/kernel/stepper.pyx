@@ -13,6 +13,13 @@ cdef double FADED = 1e-6  # so is one that has fallen to this part of its larges
 cdef double FEWEST_STEPS = 16  # of a phase: slow states must not hide a brief change of a rate
 
 
+cdef inline void copy(double* target, const double* source, int count) noexcept nogil:
+    """Copy numbers that were just written: the wide loads of `memcpy` would wait for them."""
+    cdef int i
+    for i in range(count):
+        target[i] = source[i] + 0.0
+
+
 cdef class Stepper(Memory):
     """Goes from (t0, y0) to (t1, y1) by h. Times are the phase's.
 
@@ -50,7 +57,7 @@ cdef class Stepper(Memory):
 
     cdef void end_rate(self) noexcept nogil:
         if not self.has_f1:
-            memcpy(self.equations.point + 2, self.y1, self.n * sizeof(double))
+            copy(self.equations.point + 2, self.y1, self.n)
             self.equations.rates(self.t1, self.f1)
             self.has_f1 = True
 
@@ -61,8 +68,7 @@ cdef class Stepper(Memory):
         cdef int i, tries = 0
         self.end_rate()
         self.y0, self.y1, self.t0 = self.y1, self.y0, self.t1
-        for i in range(self.n):
-            self.f0[i] = self.f1[i]
+        copy(self.f0, self.f1, self.n)
         left, least = fabs(stop - self.t0), 8 * DBL_EPSILON * larger(fabs(self.t0), 1e-12 * self.reach)
         if self.is_fixed:
             self.proposal = (floor(self.direction * self.t0 / self.longest + 1e-6) + 1) * self.longest
@@ -118,7 +124,7 @@ cdef class Stepper(Memory):
         """Put the equations' point at a time within the last step."""
         cdef double* states = self.equations.point + 2
         if t == self.t1 or t == self.t0:
-            memcpy(states, self.y1 if t == self.t1 else self.y0, self.n * sizeof(double))
+            copy(states, self.y1 if t == self.t1 else self.y0, self.n)
         else:
             self.interpolate(t, self.spare)
             self.equations.normalize(self.spare)

@@ -97,6 +97,20 @@ def test_a_peak_at_a_corner_is_found(build, corner):
     assert build.reports(oscillator(build), 10, probes=probes)["top"] == approx(0.1 * math.sin(corner), abs=1e-6)
 
 
+@pytest.mark.parametrize("size", [1, 1e12])
+def test_a_peak_of_pure_rounding_is_not_chased(build, size):
+    share = TIME / 3.32
+    probes = {"falling": (1 - share) ** 2 + share**2 - 1, "level": e.sin(share) ** 2 + e.cos(share) ** 2 - 1}
+    end = build.reports(oscillator(build), 3, probes={name: ("max", size * value) for name, value in probes.items()})
+    assert (end["falling"], end["level"]) == approx((0, 0), abs=1e-15 * size)
+
+
+def test_jumps_do_not_blunt_the_search_for_a_peak(build):
+    teeth = 0.1 * (TIME - e.floor(TIME))
+    end = build.reports(oscillator(build), 9.9, probes={"top": ("max", teeth + TIME - (TIME - 9) ** 2)})
+    assert end["top"] == approx(9 + 0.55**2, rel=1e-12)
+
+
 def test_a_path_constraint_is_judged_at_its_worst(build):
     limits = [("<=", 0.9), (">=", -1.5), ("==", 0.25)]
     constraints = [Constraint("x", "path", x, sign, e.const(limit), Unit(), build.place) for sign, limit in limits]
