@@ -10,6 +10,7 @@ from perilune.engine.kernel.equations cimport (
 
 cdef double LEAST_SIZE = 1e-10  # in SI: a state smaller than this is held to an absolute error
 cdef double FADED = 1e-6  # so is one that has fallen to this part of its largest size
+cdef double ROUGHEST = 1e-7  # the largest relative error that is put down to rounding, and not to a singularity
 cdef double FEWEST_STEPS = 16  # of a phase: slow states must not hide a brief change of a rate
 
 
@@ -155,7 +156,7 @@ cdef class Stepper(Memory):
     cdef void weigh(self) noexcept nogil:
         """Set each weight to one over the error allowed: the tolerance times the size of the state's group."""
         cdef int group, i, last, first = 0
-        cdef double before, after, allowed
+        cdef double before, after, allowed, roughest
         for group in range(self.equations.groups):
             before, after, last = 0, 0, self.equations.group_ends[group]
             for i in range(first, last):
@@ -173,24 +174,34 @@ cdef class Stepper(Memory):
             for i in range(first, last):
                 self.weights[i] = 1 / allowed
             if self.is_noisy:
+                roughest = ROUGHEST * larger(after, 1)
                 for i in range(first, last):
-                    self.weights[i] = 1 / larger(allowed, smaller(fabs(self.h) * self.noise[i], self.tolerance))
+                    self.weights[i] = 1 / larger(allowed, smaller(fabs(self.h) * self.noise[i], roughest))
             first = last
 
     cdef void measure_noise(self) noexcept nogil:
         """Find how far rounding alone moves each rate. A rate that is all rounding cannot meet a relative error."""
         cdef double* states = self.equations.point + 2
-        cdef int trial, i
-        cdef unsigned int bits = 12345
+        cdef int trial, i, side
+        cdef unsigned int bits, start
+        cdef double move
+        cdef double* moves = self.change
         for i in range(self.n):
             self.noise[i] *= 0.5
-        for trial in range(3):
+        for trial in range(4):
+            start = 2654435761U * <unsigned int>(4 * self.rejections + trial + 1)
+            for side in range(-1, 2, 2):  # a large move counts only if both ways show it, since a jump is not noise
+                bits = start
+                for i in range(self.n):
+                    bits = bits * 1664525U + 1013904223U
+                    states[i] = self.y0[i] * (1 + side * (2 * <int>(bits >> 30) - 3) * DBL_EPSILON)
+                self.equations.rates(self.t0 * (1 + side * (trial + 1) * DBL_EPSILON), self.spare)
+                for i in range(self.n):
+                    move = fabs(self.spare[i] - self.f0[i])
+                    moves[i] = move if side < 0 else smaller(moves[i], move)
+                    self.noise[i] = larger(smaller(4 * move, self.tolerance / fabs(self.h)), self.noise[i])
             for i in range(self.n):
-                bits = bits * 1664525U + 1013904223U
-                states[i] = self.y0[i] * (1 + (<int>(bits >> 29) - 3.5) * DBL_EPSILON)
-            self.equations.rates(self.t0 * (1 + (trial + 1) * DBL_EPSILON), self.spare)
-            for i in range(self.n):
-                self.noise[i] = larger(4 * fabs(self.spare[i] - self.f0[i]), self.noise[i])
+                self.noise[i] = larger(4 * moves[i], self.noise[i])
         self.is_noisy = False
         for i in range(self.n):
             self.is_noisy |= fabs(self.h) * self.noise[i] * self.weights[i] > 0.1
@@ -199,7 +210,7 @@ cdef class Stepper(Memory):
         """Say whether the shortest step may pass: it has met a jump of a rate, and no singularity."""
         cdef int i
         for i in range(self.n):
-            if fabs(self.y1[i] - self.y0[i]) > 1e-7 * larger(1, 1 / (self.weights[i] * self.tolerance)):
+            if fabs(self.y1[i] - self.y0[i]) > ROUGHEST * larger(1, 1 / (self.weights[i] * self.tolerance)):
                 return False
         return True
 

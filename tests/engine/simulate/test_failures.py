@@ -55,6 +55,13 @@ def test_a_collision_collapses_the_step(build, integrator):
     assert "the step has collapsed" in failure
 
 
+@pytest.mark.parametrize("integrator", ["dopri5", "rkf78", "dop853", "adams"])
+@pytest.mark.parametrize("power", [1, 2])
+def test_a_pole_of_a_rate_is_not_stepped_over(build, integrator, power):
+    states = [build.state("x", 0, 1 / (TIME - 1000 * math.pi) ** power)]
+    assert "failed at time 3141.59" in build.fly(states, 5000, method={"integrator": integrator}).failure
+
+
 def test_a_runaway_stops(build):
     assert "at time 1 s: the step has collapsed" in build.fly([build.state("x", 1, x * x)], 2).failure
     assert "failed" in build.fly([build.state("x", 1, -9 * x)], 1000, method={"integrator": "euler", "step": 1}).failure

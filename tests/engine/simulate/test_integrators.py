@@ -72,6 +72,16 @@ def test_a_rate_of_pure_rounding_does_not_slow_the_flight(build, integrator):
 
 
 @pytest.mark.parametrize("integrator", ADAPTIVE)
+def test_feedback_on_a_small_difference_of_large_numbers_is_not_slowed(build, integrator):
+    error = x - (3e8 + 1000 * TIME)
+    push = -error - 2 * (y - 1000)
+    states = [build.state("x", 3e8 + 10, y), build.state("y", 1000, push), build.state("sum", 0, error)]
+    flight = build.fly(states, 100, method={"integrator": integrator})
+    assert flight.reports["sum"] == approx(20, abs=1e-4)
+    assert len(flight.tracks[0].steps) < 2000
+
+
+@pytest.mark.parametrize("integrator", ADAPTIVE)
 def test_unwatched_kinks_and_jumps_are_crossed(build, integrator):
     states = [build.state("x", 0, e.maximum(0, TIME - 5)), build.state("y", 0, 1000 * e.positive(TIME - 7))]
     end = build.reports(states, 10, method={"integrator": integrator})
