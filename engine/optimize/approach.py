@@ -38,7 +38,7 @@ class Approach(NamedTuple):
 
 
 def approach(source: np.ndarray, distance: float, speed: float, radius: float, mu: float) -> Approach:
-    """Return the fall from `distance` along `source`, at `speed`, to a periapsis `radius`. `distance` may be infinite."""
+    """Return the fall at `speed` from `distance` (which may be infinite) along `source`, to a periapsis `radius`."""
     fastest = math.sqrt(max(speed**2 + 2 * mu * (1 / radius - 1 / distance), mu / radius))
     ecc = max(radius * fastest**2 / mu - 1, 1e-9)
     anomaly = math.acos(min(max((radius * (1 + ecc) / distance - 1) / ecc, -1.0), 1.0))

@@ -51,6 +51,7 @@ class Attempts:
         self._elastic = 0.0
         self._solves = 0
         system = statement.system
+        self._options = _checked(system.solver_options)
         self._sense = 0 if system.objective is None else -1 if system.maximize else 1
         self._allowed = 10 * max(system.tolerance, 1e-10)
 
@@ -65,6 +66,11 @@ class Attempts:
         if self._is_good(solved):
             return solved
         raise SolveError("not_converged", self._explain(solved), solved.iterate)
+
+    def aimed(self, iterates: Iterator[Iterate]) -> Solved | None:
+        """Try briefly, one after another, guesses that nearly meet the constraints, and never let them stray."""
+        solves = (self._once(iterate, {**_CAUTIOUS, "max_iter": 40}, self._elastic) for iterate in iterates)
+        return next(filter(self._is_good, solves), None)
 
     def cold(self, iterate: Iterate, others: Callable[[], Iterator[Iterate]] = lambda: iter(())) -> Solved:
         """Solve from a guess, or failing that from `others`."""
@@ -157,7 +163,7 @@ class Attempts:
             "constr_viol_tol": min(max(tolerance / 30, 3e-14), 1e-8),
         }
         with self._logging() as logging:
-            settings = {**options, **accuracy, **dict(self.statement.system.solver_options), **logging}
+            settings = {**options, **accuracy, **self._options, **logging}
             solved = Solved(transcription, problem, problem.solve(settings))
         if solved.status == INTERRUPTED:
             raise SolveError("interrupted", "interrupted: the last iterate is not a solution", solved.iterate)
@@ -173,6 +179,14 @@ class Attempts:
         yield {"output_file": str(self.log), "file_print_level": 5}
         if self.log.exists():
             self.log.write_bytes(earlier + self.log.read_bytes())
+
+
+def _checked(options: tuple[tuple[str, str | int | float], ...]) -> Options:
+    if not options:
+        return {}
+    from perilune.engine.optimize.options import checked  # its imports are slow, and few decks need it
+
+    return checked(options)
 
 
 def _fixed(lines: list[str]) -> str:

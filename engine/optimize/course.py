@@ -14,9 +14,10 @@ from perilune.engine.simulate.leg import Leg
 from perilune.engine.simulate.simulator import Simulator
 from perilune.models.graph.expr import ZERO, Expr
 from perilune.models.graph.walk import substitute, symbols
-from perilune.models.system import POSITION, TIME, VELOCITY, Free, Motion, Phase
+from perilune.models.system import POSITION, TIME, VELOCITY, Free, Method, Motion, Phase
 
 _PATIENCE = 4
+_ROUGH = Method(tolerance=1e-9)
 _GIVEN = (*POSITION, *VELOCITY)
 
 
@@ -127,7 +128,8 @@ class Course:
             return states
         given = self.plan.schedules.get(self.phases[index].name)
         schedule = given and Schedule(given.edges, given.controls)
-        return self.simulator.sample(index, values, states, np.array([start, end]), schedule)[0][-1]
+        method = None if self.phases[index].method.step else _ROUGH
+        return self.simulator.sample(index, values, states, np.array([start, end]), schedule, method)[0][-1]
 
     def forward(self, first: int, spot: Spot, values: np.ndarray) -> np.ndarray:
         """Fly from the start of the phase `first`, and return the states at `spot`."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.linalg import norm
 
 from perilune.engine.optimize.course import Choice, Spot, Tail
-from perilune.engine.optimize.search import MATCHED, Found
+from perilune.engine.optimize.search import Found
 from perilune.engine.optimize.statement import ends_of
 from perilune.engine.optimize.stretch import Stretch
 from perilune.models.graph.expr import Expr
@@ -15,9 +15,10 @@ from perilune.models.graph.walk import substitute, symbols
 from perilune.models.system import EndGuess
 
 _MEETING = 0.6  # of the longest phase
-_SAMPLES = 100  # of each of the two flights, in a round of scanning
-_STARTS = 4  # the nearest pairs, which are then brought together
+_SAMPLES = 60  # of each of the two flights, in a round of scanning
+_STARTS = 3  # the nearest pairs, which are then brought together
 _ROUNDS = 8
+_TETHER = 0.04  # where the flights cannot quite meet, this keeps the search from running far for a little gain
 _NEAR = 0.1  # a gap that the optimizer can be expected to close
 
 
@@ -42,12 +43,12 @@ class Meeting:
     def choices(self) -> Iterator[Choice]:
         search, values = self.search, self.stretch.values
         found = [search.solve(self._gap, values)]
-        is_met = found[0].miss < MATCHED and not search.has_bare_angle
+        is_met = found[0].miss < _NEAR / 2 and not search.has_bare_angle
         if is_met:
             yield self._choice(found[0])
         for number in range(_ROUNDS if search.turns.any() else 0):
             found += [search.solve(self._gap, start) for start in self._scan(number)]
-            if min(one.miss for one in found) < (MATCHED if number == 0 else _NEAR):
+            if min(one.miss for one in found) < _NEAR:
                 break
         best = self.stretch.ranked(search, found, by_distance=False)
         if not best[0].miss < 3 * _NEAR:  # a search that ends so far off has only spoiled the deck's own numbers
@@ -92,7 +93,8 @@ class Meeting:
         return course.motion(self.spot, values, states), tails
 
     def _gap(self, values: np.ndarray) -> np.ndarray:
-        return self._relative(self._forward(values), self._backward(values)[0])
+        gap = self._relative(self._forward(values), self._backward(values)[0])
+        return np.append(gap, _TETHER * self.search.straying(values))
 
     def _relative(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
         """Return the difference of two motions, beside their mean radius and the speed that is usual there."""

@@ -1,6 +1,7 @@
 """From a system and a plan to a verified optimum."""
 
 from collections.abc import Callable, Iterator
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -75,7 +76,6 @@ class Optimizer:
         def others() -> Iterator[Iterate]:
             if any(phase.method.refine for phase in system.phases) and not is_restart:
                 yield self._guess(easy, choice, finer=True)
-            yield from (self._guess(easy, other) for other in choices)
             line = self._guess(easy, choice, straight=True)
             if not all(np.array_equal(a.states, b.states) for a, b in zip(line.paths, iterate.paths)):
                 yield line
@@ -84,7 +84,9 @@ class Optimizer:
             return converge(attempts, self.simulator, solved, max(system.tolerance, _ON_THE_WAY)).iterate
 
         try:
-            solved = attempts.warm(iterate) if is_restart else attempts.cold(iterate, others)
+            aimed = chain([iterate], (self._guess(easy, other) for other in choices))
+            solved = attempts.aimed(aimed) if choice.tails else None
+            solved = solved or (attempts.warm(iterate) if is_restart else attempts.cold(iterate, others))
         except SolveError as error:
             remarks = () if error.status == "interrupted" else choice.remarks
             raise SolveError(error.status, "\n".join([error.message, *remarks]), error.iterate) from None

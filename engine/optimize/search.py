@@ -61,6 +61,10 @@ class Search:
         """Return how far the guessed angles have moved, in rad."""
         return float(np.linalg.norm(self._apart(values[self.slots], self.guess)[self.is_angle & self.is_guessed]))
 
+    def straying(self, values: np.ndarray) -> np.ndarray:
+        """Return how far each guessed value but the angles has moved, in its own scale."""
+        return ((values[self.slots] - self.guess) / self.scale)[self.is_guessed & ~self.is_angle]
+
     def are_alike(self, one: np.ndarray, other: np.ndarray) -> bool:
         return bool(np.abs(self._apart(one[self.slots], other[self.slots]))[self.is_angle].max(initial=0.0) < 0.3)
 
@@ -81,12 +85,14 @@ class Search:
         if not math.isfinite(miss):
             return Found(values, math.inf)
         for _ in range(_MOST_STEPS if self.frees else 0):
-            if miss < MATCHED or slow == 3:
+            if miss < MATCHED or slow == 2:
                 break
             point = values[self.slots]
             slopes, scale = self._slopes(residual, values, here)
             while radius > 1e-5:
                 step = self._step(slopes, here, point, radius)
+                if np.linalg.norm(here + slopes @ step) > (1 - 1e-3) * miss and radius > 0.1:
+                    return Found(values, miss)
                 trial = self._placed(values, point + scale * step)
                 there = residual(trial)
                 if np.linalg.norm(there) < miss:
@@ -105,7 +111,7 @@ class Search:
         """Return the Jacobian by the scaled frees, and their scales. One that has none is scaled by its effect."""
         slopes, scale = np.empty((len(here), len(self.frees))), self.scale.copy()
         for n, (slot, free) in enumerate(zip(self.slots, self.frees)):
-            step = 1e-7 * max(abs(values[slot]), scale[n] if math.isfinite(scale[n]) else free.unit.scale)
+            step = 1e-6 * max(abs(values[slot]), scale[n] if math.isfinite(scale[n]) else free.unit.scale)
             step = -step if values[slot] + step > self.upper[n] else step
             nudged = values.copy()
             nudged[slot] += step

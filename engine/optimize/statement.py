@@ -18,7 +18,7 @@ from perilune.engine.compile.native import compile_derivatives
 from perilune.engine.optimize.conditions import Condition, conditions_of
 from perilune.models.errors import InputError, Place, Problem
 from perilune.models.graph.calculus import derivative
-from perilune.models.graph.expr import INFINITY, ONE, ZERO, Expr, symbol
+from perilune.models.graph.expr import INFINITY, ONE, ZERO, Expr, symbol, wrap
 from perilune.models.graph.walk import evaluate, substitute, symbols
 from perilune.models.system import MINUS_INFINITY, PHASE_TIME, SEED, TIME, Control, Phase, Probe, State, System
 
@@ -130,9 +130,14 @@ class Statement:
             leg.sort_statics(self.known)
             _refuse_sampled(leg)
         self.aliases = {p.duration: p.lasts for p in system.phases if p.until is None and p.lasts.op == "symbol"}
+        gaps = {static: static - definition for static, definition in self.definitions.items()}
+        for phase in system.phases:
+            for state in phase.states:  # a true longitude may start on any turn
+                if phase.motion and state.symbol in phase.motion.states and state.unit.is_angle:
+                    gaps[at(phase, "start", state.symbol)] = wrap(gaps[at(phase, "start", state.symbol)])
         self.conditions += [
-            Condition(static - definition, "==", "end", "definition", *self._describe(static), subject=static)
-            for static, definition in self.definitions.items()
+            Condition(gap, "==", "end", "definition", *self._describe(static), subject=static)
+            for static, gap in gaps.items()
             if static in self.needed and static not in self.aliases
         ]
         self.outputs = [self.objective, *(condition.residual for condition in self.conditions)]

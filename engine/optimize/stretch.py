@@ -64,7 +64,7 @@ class Stretch:
 
     def ranked(self, search: Search, found: Sequence[Found], *, by_distance: bool) -> list[Found]:
         """Return the few best that differ. Of those that miss least, the nearest or else the cheapest comes first."""
-        enough = max(MATCHED, 1.5 * min(one.miss for one in found))
+        enough = max(MATCHED, 1.05 * min(one.miss for one in found))
 
         def rank(one: Found) -> tuple[float, float, float]:
             distance = round(search.distance(one.values), 1) if by_distance else 0.0

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 from perilune.models.errors import fail, located
 from perilune.models.graph.expr import ONE, ZERO, Expr, cos, sin
+from perilune.models.graph.vector import norm
 from perilune.models.lowering import names
 from perilune.models.lowering.lazy import hook
 from perilune.models.lowering.values import Value, check, common, describe, make, shaped
 from perilune.models.mission import Block
-from perilune.models.system import TIME, Constraint
-from perilune.models.units import LENGTH, SPEED
+from perilune.models.system import TIME, Constraint, Unit
 
 if TYPE_CHECKING:
     from perilune.models.lowering.scope import Scope
@@ -58,7 +58,8 @@ def _require(scope: Scope, block: Block) -> None:
     with located(block.place):
         motion = hook("motion.kinematics")(scope)
         position, velocity = hook("views.named_in")(scope, block).frame.view(*motion)
-    for name, vector, dimension in (("position", position, LENGTH), ("velocity", velocity, SPEED)):
+    for name, vector, whole in zip(("position", "velocity"), (position, velocity), motion):
         for axis, item in zip("xyz", vector):
-            text, unit = f"periodic {name} ({axis})", scope.mission.shown(dimension)
-            scope.constraints.append(Constraint(text, "end", item, "==", scope.probe("start", item), unit, block.place))
+            change = (item - scope.probe("start", item)) / norm(whole)
+            text = f"periodic {name} ({axis}, relative)"
+            scope.constraints.append(Constraint(text, "end", change, "==", ZERO, Unit(), block.place))
