@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, NoReturn
 from perilune.models import limits
 from perilune.models.errors import InputError, Problem, fail
 from perilune.models.lowering import constraints, keys, outputs, phase, pruning, solving, variation
-from perilune.models.lowering.scope import MissionScope
+from perilune.models.lowering.scope import MissionScope, Scope
 from perilune.models.mission import Mission
-from perilune.models.system import EndGuess, System
+from perilune.models.system import EndGuess, Phase, System
 
 if TYPE_CHECKING:
     from perilune.models.sources import Sources
@@ -58,6 +58,17 @@ def _raise(problems: Iterable[Problem]) -> NoReturn:
     raise InputError(found)
 
 
+def _check_mesh(scopes: list[Scope], phases: list[Phase]) -> None:
+    total = 0
+    for scope, record in zip(scopes, phases):
+        total += (record.method.segments or 0) * ((record.method.nodes or 3) - 1)
+        if total > limits.MESH_NODES and (block := scope.in_force("method")):
+            cause = (
+                f"the meshes of a deck may have {limits.MESH_NODES:,} nodes in all, and with this one they have more"
+            )
+            fail(cause, "Give fewer segments: refinement adds them where they are needed.", block.place)
+
+
 def _system(mission: MissionScope, name: str, varied: Iterable[str]) -> System:
     attempt, scopes, first = mission.attempt, mission.scopes, mission.scopes[0]
     variation.mark(mission, varied)
@@ -87,6 +98,7 @@ def _system(mission: MissionScope, name: str, varied: Iterable[str]) -> System:
     if mission.problems:
         _raise(mission.problems)
 
+    _check_mesh(scopes, phases)
     needed = pruning.used(phases, [output.value for output in (*reports, *([objective] if objective else []))])
     phases = [pruning.pruned(scope, record, needed) for scope, record in zip(scopes, phases)]
     for_guesses = {free.symbol for p in phases if isinstance(p.guess, EndGuess) for free in p.guess.frees}

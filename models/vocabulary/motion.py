@@ -1,4 +1,4 @@
-"""Where a vehicle starts, how it is moved, and the quantities of its motion and orbit."""
+"""Motion and orbit: where a vehicle starts, how it is moved, and the quantities of both."""
 
 from perilune.models.vocabulary.entries import NAME, Key, Kind, More, Quantity
 
@@ -44,7 +44,14 @@ def _element(name: str, unit: str, meaning: str, equality: str = "") -> Quantity
 ENTRIES = (
     More(
         "phase",
-        (Key("coordinates", ("cartesian", "equinoctial"), "The states that carry the motion.", "cartesian"),),
+        (
+            Key(
+                "coordinates",
+                ("cartesian", "equinoctial", "relative"),
+                "The states that carry the motion. `relative` counts them from the path that a `feedback` tracks.",
+                "cartesian",
+            ),
+        ),
     ),
     Kind(
         "initial",

@@ -1,8 +1,15 @@
 """Input past each limit is refused with a message, and input well above the usual size works."""
 
+import re
+
 import pytest
 
+from perilune.engine.campaign import ledger
+from perilune.engine.data import csv_table, gravity_file, oem
 from perilune.engine.data.sources import FileSources
+from perilune.engine.kernel import harmonics
+from perilune.engine.optimize import receding, rounds
+from perilune.engine.simulate import failures
 from perilune.models import limits
 from perilune.models.errors import InputError
 from perilune.models.graph.walk import evaluate
@@ -32,6 +39,7 @@ CASES = {
         f"may have {limits.PHASES} phases",
     ),
     "lets": (chain(limits.DEFINITIONS_DEEP // 2), "deep in a chain"),
+    "mesh": ("method collocation { segments = 50000, nodes = 21 }", "nodes in all"),
     "errors": ("?\n" * 200_000, "expected a key"),
     "unknown keys": ("a = 1\n" * 5000, "there is no key"),
     "unknown names": ("".join(f'let a{n} = "b{n}"\n' for n in range(2000)), "more problems"),
@@ -47,6 +55,21 @@ def test_past_a_limit(case):
     with pytest.raises(InputError, match=message) as caught:
         lowered(PHASE + text)
     assert len(str(caught.value)) < 50_000
+
+
+def test_the_manual_gives_the_limits_that_the_code_has(repo):
+    in_deck = [limits.DECK_BYTES, limits.INCLUDES, limits.NESTING, limits.DEFINITIONS_DEEP, limits.NUMBERS]
+    in_deck += [limits.PHASES, limits.SEGMENTS, limits.NODES, limits.MESH_NODES, limits.PROBLEMS]
+    in_run = [failures.MOST_STEPS, failures.MOST_ROWS, rounds.MOST_ROUNDS, rounds.MOST_NODES, receding.MOST_CYCLES]
+    in_files = [
+        csv_table.MAX_BYTES,
+        gravity_file.MAX_BYTES,
+        harmonics.MAX_DEGREE,
+        oem._LARGEST_FILE,
+        oem._MOST_SEGMENTS,
+    ]
+    shown = re.findall(r"\| ([\d,]+) \|", (repo / "docs/limits.md").read_text("utf-8"))
+    assert shown == [f"{limit:,}" for limit in (*in_deck, *in_run, ledger.MOST_RUNS, *in_files)]
 
 
 def test_includes_that_double_at_each_level(tmp_path):

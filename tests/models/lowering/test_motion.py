@@ -86,7 +86,7 @@ def test_centre_and_coordinates_do_not_change_the_answer(run_deck):
         environment { gravity = [earth, moon] }
         vehicle v { dry_mass = 1 kg }
         phase a {
-          initial { frame = moon, sma = 5000 km, ecc = 0.1, inc = 60 deg, raan = 0, arg_periapsis = 0, true_anomaly = 0 }
+          initial { frame = moon, sma = 5e3 km, ecc = 0.1, inc = 1 rad, raan = 0, arg_periapsis = 0, true_anomaly = 0 }
           duration = 2 h
         }
         phase b { duration = 5 h, %s }
