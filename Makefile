@@ -2,6 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 BUILD_INPUTS := setup.py pyproject.toml $(wildcard engine/kernel/*.pyx engine/kernel/*.pxd parser/*.lark)
+# An editable install compiles none of our own Python, and builds no grammar tables.
+PRECOMPILE := $(BIN)/python -m compileall -q api models parser engine && $(BIN)/perilune check decks/tli/tli.deck >/dev/null
 
 .PHONY: run test lint bench clean
 
@@ -29,10 +31,12 @@ $(BIN)/python:
 
 .venv/.installed: $(BUILD_INPUTS) | $(BIN)/python
 	$(BIN)/pip install -q -e '.[lunar]'
+	$(PRECOMPILE)
 	touch $@
 
 .venv/.installed-dev: $(BUILD_INPUTS) | $(BIN)/python
 	$(BIN)/pip install -q -e '.[lunar,cluster,dev]'
+	$(PRECOMPILE)
 	touch $@ .venv/.installed
 
 .venv-peers/.installed: benchmarks/peers/requirements.txt

@@ -34,18 +34,23 @@ class Case:
     ) -> None:
         self.path, self.settings, self.mode, self.text = path, tuple(settings), mode, text
         self.references = references or References()
+        self._texts: Mapping[str, str] | None = None
         self._systems: dict[tuple[str, ...], System] = {}
 
     def changed(self, settings: Iterable[str], mode: str | None = None) -> Case:
         """Return the same deck with more settings, of which each replaces an earlier one of its address."""
         merged = {setting.partition("=")[0].strip(): setting for setting in (*self.settings, *settings)}
-        return Case(self.path, merged.values(), mode or self.mode, self.text, self.references)
+        case = Case(self.path, merged.values(), mode or self.mode, self.text, self.references)
+        case._texts = self.mission.texts  # the files may have been edited since
+        return case
 
     @cached_property
     def mission(self) -> Mission:
         if self.text is None:
-            return read_deck(self.path, self.settings, self.mode)
-        return read_text(self.text, self.settings, self.mode, name=self.path.name, folder=self.path.parent)
+            return read_deck(self.path, self.settings, self.mode, files=self._texts)
+        return read_text(
+            self.text, self.settings, self.mode, name=self.path.name, folder=self.path.parent, files=self._texts
+        )
 
     @property
     def inputs(self) -> tuple[Path, ...]:

@@ -1,6 +1,8 @@
 """`perilune new`: list the example decks, or copy one with every file that it needs."""
 
 import os
+import re
+import textwrap
 from argparse import Namespace
 from pathlib import Path
 
@@ -43,8 +45,9 @@ def _examples_folder() -> Path:
 
 
 def _purpose(deck: Path) -> str:
-    line = deck.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
-    return line if len(line) <= 90 else line[:87] + "..."
+    """Return the first sentence of the deck's comments."""
+    lines = re.findall(r"(?m)^# (?!expect|case)(.*)", deck.read_text(encoding="utf-8"))
+    return textwrap.shorten(" ".join(lines).partition(". ")[0].rstrip("."), 85, placeholder="...")
 
 
 def _choose(name: str, examples: dict[str, Path]) -> Path:

@@ -13,6 +13,7 @@ from perilune.models.system import Phase, System
 
 if TYPE_CHECKING:
     from perilune.engine.optimize.optimum import Iteration, Optimum
+    from perilune.engine.simulate.simulator import Simulator
     from perilune.engine.simulate.transition import Transition
 
 SUCCESSES = ("completed", "converged")
@@ -61,6 +62,17 @@ class Run(NamedTuple):
         return {f.address: float(self.flight.values[self.system.layout[f.symbol]]) for f in self.system.frees}
 
 
+def simulator_for(system: System, laws: Mapping[str, Callable[..., Any]], *, repeatable: bool = False) -> Simulator:
+    """Return what flies a mission. The optimizer is loaded only if a phase has a receding horizon."""
+    from perilune.engine.simulate.simulator import Simulator
+
+    if any(phase.horizon for phase in system.phases):
+        from perilune.engine.optimize.receding import RecedingSimulator
+
+        return RecedingSimulator(system, laws, repeatable=repeatable)
+    return Simulator(system, laws, repeatable=repeatable)
+
+
 def execute(
     system: System,
     plan: Plan,
@@ -71,9 +83,7 @@ def execute(
     """Simulate or optimize, as the system's mode says. A failure is a status, never an exception."""
     started = time.perf_counter()
     if system.mode == "simulate":
-        from perilune.engine.simulate.simulator import Simulator
-
-        flight = Simulator(system, laws or {}).fly(plan)
+        flight = simulator_for(system, laws or {}).fly(plan)
         return Run(system, flight, plan, None, time.perf_counter() - started)
     from perilune.engine.optimize.optimizer import Optimizer
 

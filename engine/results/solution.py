@@ -14,7 +14,7 @@ import numpy as np
 from perilune.engine.results.folder import SOLUTION
 from perilune.engine.results.motion import motion_at, step_rows
 from perilune.engine.results.stored import folder_of, read_json, reading
-from perilune.engine.results.text import finite
+from perilune.engine.results.text import finite, numbers
 from perilune.engine.simulate.flight import Plan, Schedule, Track
 from perilune.models.release import FORMAT
 from perilune.models.system import Control, Phase, State, System, Unit
@@ -89,8 +89,7 @@ def _phase(run: Run, phase: Phase, track: Track | None) -> dict[str, Any]:
 def _series(items: Sequence[State | Control], values: np.ndarray | None) -> dict[str, Any]:
     if values is None:
         return {}
-    cells = np.where(np.isfinite(values), values.astype(object), None)
-    return {item.name: {"si": cells[:, :, k].tolist(), "shown_in": item.unit.name} for k, item in enumerate(items)}
+    return {item.name: {"si": numbers(values[:, :, k]), "shown_in": item.unit.name} for k, item in enumerate(items)}
 
 
 def path_of(phase: dict[str, Any]) -> np.ndarray:

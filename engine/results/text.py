@@ -6,6 +6,8 @@ import os
 import re
 from typing import Any
 
+import numpy as np
+
 from perilune.models.errors import Place
 from perilune.models.system import System, Unit
 
@@ -19,6 +21,13 @@ def quantity(value: float | None, unit: Unit) -> dict[str, Any]:
 
 def finite(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
+
+
+def numbers(values: np.ndarray) -> list[Any]:
+    """Return an array as nested lists for JSON, with null for what is not finite."""
+    cells = values.astype(object)
+    cells[~np.isfinite(values)] = None
+    return cells.tolist()
 
 
 def heading(name: str, unit: Unit) -> str:
@@ -47,10 +56,8 @@ def short_place(place: Place | None) -> str | None:
 def without_folders(message: str, system: System) -> str:
     """Cut the folders from the places that a message names, for the same reason."""
     if os.sep in message:
-        places = [
-            part.place for phase in system.phases for part in (phase, *phase.origins, *phase.constraints, *phase.guards)
-        ]
-        for file in sorted({place.file for place in places if place}, key=len, reverse=True):
+        parts: list[Any] = [part for p in system.phases for part in (p, *p.origins, *p.constraints, *p.guards)]
+        for file in sorted({part.place.file for part in parts if part.place}, key=len, reverse=True):
             message = message.replace(file, os.path.basename(file))
     return message
 

@@ -32,6 +32,8 @@ def page_id(page):
 
 
 def is_like(shown, printed):
+    # Where the worst of many tiny misses lies, and how many steps a solver takes, differ from machine to machine.
+    shown, printed = (re.sub(r"(?<=allowed) \(.*|(?<=converged) after .*", "", line) for line in (shown, printed))
     if NUMBER.sub("0", shown).split() != NUMBER.sub("0", printed).split():
         return False
     pairs = zip(NUMBER.findall(shown), NUMBER.findall(printed))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from perilune.engine.results.report.page import Figure
+from perilune.engine.results.text import numbers
 
 COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")  # Okabe and Ito's
 _MOST_POINTS = 4000
@@ -15,11 +16,6 @@ _MOST_POINTS = 4000
 def label(text: str) -> str:
     """Return text that plotly will show as it is: it reads tags and entities."""
     return escape(text, quote=False)
-
-
-def numbers(values: np.ndarray) -> list[Any]:
-    """Return a JSON list, in which a gap stands for what is not finite."""
-    return np.where(np.isfinite(values), np.asarray(values, dtype=object), None).tolist()
 
 
 def color(index: int) -> str:
@@ -51,14 +47,21 @@ def dots(x: np.ndarray, y: np.ndarray, name: str, index: int, **style: Any) -> d
 
 
 def axis(text: str, **more: Any) -> dict[str, Any]:
-    return {"title": {"text": label(text)}, "automargin": True, "exponentformat": "e", "zeroline": False, **more}
+    return {
+        "title": {"text": label(text)},
+        "automargin": True,
+        "exponentformat": "e",
+        "minexponent": 6,
+        "zeroline": False,
+        **more,
+    }
 
 
 def chart(traces: Sequence[dict[str, Any]], x: str, y: str, *, legend: bool = False, **y_axis: Any) -> Figure:
     layout = {
         "xaxis": axis(x),
         "yaxis": axis("", **y_axis),
-        "title": {"text": label(y), "font": {"size": 13}, "x": 0.5},
+        "title": {"text": label(y), "font": {"size": 13}, "x": 0.02},
         "margin": {"l": 50, "r": 12, "t": 34, "b": 40},
         "font": {"size": 11},
         "showlegend": legend,

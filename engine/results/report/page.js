@@ -1,12 +1,16 @@
-const config = { responsive: true, displaylogo: false, modeBarButtonsToRemove: ["sendChartToCloud", "sendDataToCloud"] };
 const drawn = [...document.querySelectorAll("figure")].map(async (figure) => {
   const choices = JSON.parse(figure.querySelector("script").textContent);
-  const menu = figure.querySelector("select");
+  const view = figure.querySelector("select");
+  const phase = figure.closest("section")?.querySelector(":scope > select");
   const draw = () => {
-    const choice = choices[menu ? menu.selectedIndex : 0];
-    return Plotly.newPlot(figure.querySelector(".plot"), choice.data, choice.layout, config);
+    const { data, layout } = structuredClone(choices[view ? view.selectedIndex : 0]);
+    const shown = data.filter((trace) => !phase?.selectedIndex || trace.name === phase.value);
+    const buttons = layout.scene ? ["toImage", "pan3d", "tableRotation", "resetCameraDefault3d"] : ["toImage", "autoScale2d"];
+    figure.hidden = data.length > 0 && shown.length === 0;
+    const config = { responsive: true, displaylogo: false, modeBarButtons: [buttons] };
+    return Plotly.newPlot(figure.querySelector(".plot"), shown, layout, config);
   };
-  menu?.addEventListener("change", draw);
+  for (const menu of [view, phase]) menu?.addEventListener("change", draw);
   await new Promise((resume) => setTimeout(resume)); // lets the tables show first
   await draw();
 });

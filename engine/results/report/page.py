@@ -52,16 +52,22 @@ def heading(text: str) -> str:
     return f"<h2>{escape(text)}</h2>\n"
 
 
-def gallery(title: str, figures: Sequence[Figure]) -> str:
-    """Return a titled grid of small plots, or nothing if there are none."""
+def gallery(title: str, figures: Sequence[Figure], phases: Sequence[str] = ()) -> str:
+    """Return a titled grid of small plots, or nothing if there are none. A menu shows one of the `phases` alone."""
     plots = "".join(plot({"": figure}) for figure in figures)
-    return f'{heading(title)}<div class="gallery">{plots}</div>\n' if figures else ""
+    names = {trace.get("name") for figure in figures for trace in figure["data"]}
+    shown = [phase for phase in phases if phase in names]
+    menu = _menu("phase", ["all phases", *shown]) if len(shown) > 1 else ""
+    return f'<section>{heading(title)}{menu}<div class="gallery">{plots}</div></section>\n' if figures else ""
+
+
+def _menu(purpose: str, labels: Iterable[str]) -> str:
+    return f'<select aria-label="{purpose}">{"".join(f"<option>{escape(label)}</option>" for label in labels)}</select>'
 
 
 def plot(choices: Mapping[str, Figure], *, is_large: bool = False) -> str:
     """Return one plot, with a menu if there are several figures to choose from."""
-    options = "".join(f"<option>{escape(label)}</option>" for label in choices)
-    menu = f'<select aria-label="view">{options}</select>' if len(choices) > 1 else ""
+    menu = _menu("view", choices) if len(choices) > 1 else ""
     data = json.dumps(list(choices.values()), allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
     return (
         f'<figure class="{"large" if is_large else "small"}">{menu}<div class="plot"></div>'

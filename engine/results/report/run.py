@@ -31,14 +31,15 @@ def _parts(run: Run, summary: dict[str, Any]) -> Iterator[str]:
         yield page.heading("Trajectory") + page.plot(trajectory_figures(arcs), is_large=True)
         yield page.heading("Ground track") + page.plot(ground_tracks(arcs), is_large=True)
     blocks = history_blocks(run)
+    phases = [block.phase for block in blocks]
     controls = {control.name for phase in run.system.phases for control in phase.controls}
     series = _over_time(run, blocks)
-    yield page.gallery("Controls", [figure for name, figure in series if name in controls])
-    yield page.gallery("States and records", [figure for name, figure in series if name not in controls])
+    yield page.gallery("Controls", [figure for name, figure in series if name in controls], phases)
+    yield page.gallery("States and records", [figure for name, figure in series if name not in controls], phases)
     if rest := [section for section in sections if not section.title.startswith(_FIRST)]:
         yield page.heading("Free values, constraints and prices") + page.tables(rest)
-    yield page.gallery("Path constraints: left side less right side", _path_constraints(run))
-    yield page.gallery("Costates", [figure for _, figure in _over_time(run, costate_blocks(run))])
+    yield page.gallery("Path constraints: left side less right side", _path_constraints(run), phases)
+    yield page.gallery("Costates", [figure for _, figure in _over_time(run, costate_blocks(run))], phases)
     yield page.gallery("Mesh and convergence", [*_mesh(run), *_convergence(run)])
 
 

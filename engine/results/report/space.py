@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from perilune.engine.results.motion import along, output_rows, step_rows
-from perilune.engine.results.report.figures import axis, chart, color, label, numbers
+from perilune.engine.results.report.figures import axis, chart, color, label
 from perilune.engine.results.report.page import Figure
 from perilune.engine.results.runs import Run
+from perilune.engine.results.text import numbers
 from perilune.engine.simulate.flight import Track
 from perilune.models.graph.vector import transform
 from perilune.models.system import Phase
@@ -110,7 +111,7 @@ def _figure(scene: Scene, arcs: list[Arc]) -> Figure:
         if radius < 20 * extent:  # or the flight would be a speck on it
             traces += _globe(name, path[nearest], radius)
     axes = {f"{name}axis": {"title": {"text": f"{name} [km]"}} for name in "xyz"}
-    layout = {"scene": {"aspectmode": "data", "camera": {"eye": {"x": 1.7, "y": 1.7, "z": 1.1}}, **axes}}
+    layout = {"scene": {"aspectmode": "data", "camera": {"eye": {"x": 1.45, "y": 1.45, "z": 0.9}}, **axes}}
     return {"data": traces, "layout": layout | {"margin": {"l": 0, "r": 0, "t": 0, "b": 0}, "legend": {"y": 0.9}}}
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from perilune.engine.campaign import digest
 from perilune.engine.results.folder import RUNS
 from perilune.engine.results.report import page
-from perilune.engine.results.report.figures import chart, color, dots, label, numbers
+from perilune.engine.results.report.figures import chart, color, dots, label
 from perilune.engine.results.table import Table, parse_table
-from perilune.engine.results.text import heading
+from perilune.engine.results.text import heading, numbers
 
 _MOST_DOTS = 3000
 _MOST_LINES = 12
@@ -39,7 +39,7 @@ def _parts(summary: dict[str, Any], table: Table) -> Iterator[str]:
     if summary["kind"] == "sweep":
         plots = [page.plot(_along_axes(result, inputs)) for result in results]
     else:
-        plots = [page.plot({given.title: _scatter(given, result) for given in inputs}) for result in results]
+        plots = [page.plot({x.title: _scatter(x, y) for x in _strongest_first(inputs, y)}) for y in results]
     if inputs and results:
         yield page.heading("Each result against the inputs") + f'<div class="gallery">{"".join(plots)}</div>'
     yield page.gallery("Spread of the results", [_histogram(result) for result in results])
@@ -61,6 +61,12 @@ def _histogram(series: Series) -> page.Figure:
     counts, edges = np.histogram(values, min(max(int(len(values) ** 0.5), 5), 60), (low - margin, high + margin))
     bars = {"type": "bar", "x": numbers((edges[:-1] + edges[1:]) / 2), "y": counts.tolist(), "name": "runs"}
     return chart([bars | {"marker": {"color": color(0)}}], series.title, "runs")
+
+
+def _strongest_first(inputs: Sequence[Series], result: Series) -> list[Series]:
+    known = np.isfinite(result.values)
+    spread = result.values[known] - result.values[known].mean()
+    return sorted(inputs, key=lambda given: -abs(given.values[known] @ spread) / (given.values[known].std() or np.inf))
 
 
 def _scatter(given: Series, result: Series) -> page.Figure:
@@ -86,6 +92,8 @@ def _along_axes(result: Series, inputs: Sequence[Series]) -> dict[str, page.Figu
             for index, (name, rows) in enumerate(shown)
         ]
         figures[across.title] = chart(traces, across.title, result.title, legend=len(traces) > 1)
+        titles = "<br>".join(label(other.title) for other in inputs if other is not across)
+        figures[across.title]["layout"]["legend"] = {"title": {"text": titles}}
     if len(inputs) == 2:
         grid = {"x": _cells(inputs[0].values), "y": _cells(inputs[1].values), "z": numbers(result.values)}
         trace = {"type": "heatmap", "colorscale": "Viridis"} | grid
