@@ -11,7 +11,7 @@ from perilune.case import Case
 from perilune.engine.campaign.agenda import Batch
 from perilune.engine.campaign.carried import CarriedSources, read_file
 from perilune.engine.campaign.ledger import Row, one_line, requirements, row_of
-from perilune.engine.results.runs import SUCCESSES, Run, execute
+from perilune.engine.results.runs import SUCCESSES, Run, execute, simulator_for
 from perilune.engine.results.solution import Solution, solution_of
 from perilune.engine.simulate.flight import Plan
 from perilune.engine.simulate.simulator import Simulator
@@ -65,7 +65,7 @@ class Job:
         self.include(case)
         self._carried: dict[Path, bytes] = {}
         self._sources: CarriedSources | None = None
-        self._lowered: tuple[Hashable, Simulator] | None = (), Simulator(system, laws, repeatable=True)
+        self._lowered: tuple[Hashable, Simulator] | None = (), simulator_for(system, laws, repeatable=True)
         self._plan: Plan | None = None
 
     def include(self, case: Case) -> None:
@@ -128,7 +128,7 @@ class Job:
             self._sources = self._sources or CarriedSources(self._carried)
             mission = missions[settings] if settings else self.mission
             system = lower(mission, self._sources, self.varied, lambda kind, path: self.references[kind, path])
-            self._lowered, self._plan = (settings, Simulator(system, self.laws, repeatable=True)), None
+            self._lowered, self._plan = (settings, simulator_for(system, self.laws, repeatable=True)), None
         return self._lowered[1]
 
 

@@ -73,8 +73,7 @@ class References:
     def _answer(self, path: Path, question: str, solution: Solution | None) -> dict[str, Known]:
         """Add the question to the deck as a report, and fly its solution again. InputError if it is no number."""
         from perilune.case import Case
-        from perilune.engine.results.runs import Run
-        from perilune.engine.simulate.simulator import Simulator
+        from perilune.engine.results.runs import Run, simulator_for
 
         text = next(iter(Case(path).mission.texts.values())) + f'\nreport {_ANSWER} = "{question}"\n'
         case = Case(path, text=text, references=self)
@@ -83,7 +82,7 @@ class References:
         if solution is None:
             return {question: Known(symbol(f"unrun.{path.stem}.{question}"), unit)}
         plan = solution.as_flown(system)
-        flight = Simulator(system).fly(plan, record=False)
+        flight = simulator_for(system, {}).fly(plan, record=False)
         _succeeded(path, Run(system, flight, plan))
         return {question: Known(flight.reports[_ANSWER], unit)}
 

@@ -199,6 +199,7 @@ class Motion(NamedTuple):
     others: tuple[Landmark, ...] = ()  # the other bodies that pull
     views: tuple[tuple[str, Vector], ...] = ()  # the position in each frame that the deck names
     dropped: tuple[str, ...] = ()  # the parts jettisoned so far
+    framed: tuple[Output, ...] = ()  # the motion in the frame of the transition matrix, from POSITION and VELOCITY
 
 
 class Flyby(NamedTuple):
@@ -269,6 +270,7 @@ class Phase:
     guards: tuple[Guard, ...] = ()
     columns: tuple[Output, ...] = ()  # of history.csv, after time and phase: states, controls, records
     intervals: tuple[Output, ...] = ()  # truth values made of switches, whose spans are listed
+    stops: tuple[Expr, ...] = ()  # switches that change nothing, but that no step may cross: a table's corners
     origins: tuple[Origin, ...] = ()  # inner expressions before those that use them
     method: Method = field(default_factory=Method)
     motion: Motion | None = None

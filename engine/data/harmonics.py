@@ -1,19 +1,18 @@
 """A gravity field's coefficients, arranged for the harmonics kernel."""
 
-from collections.abc import Sequence
+import ctypes
 from itertools import combinations_with_replacement
 
 import numpy as np
 
 from perilune.engine.kernel import harmonics
-from perilune.models.graph.expr import Expr
 from perilune.models.graph.primitive import Primitive, derivative_places
 
 _LANES = harmonics.LANES
 
 
 class Harmonics(Primitive):
-    """The acceleration of a field at a body-fixed point, in SI. Higher derivatives are prepared when first asked for.
+    """The acceleration of a field at a body-fixed point, in SI. Each order of derivative is prepared on first use.
 
     `coefficients[n, m]` is C - iS, fully normalized, without the Condon-Shortley sign.
     """
@@ -24,7 +23,7 @@ class Harmonics(Primitive):
         self.radius = radius
         self._potential = np.pad(coefficients * (mu / radius), (0, harmonics.MAX_ORDER + 1))
         self._top, self._last_order = (size - 1 for size in self._potential.shape)
-        self._series: list[np.ndarray] = []
+        self._series: dict[int, np.ndarray] = {}
         series = [
             _partials(len(by)).index(tuple(sorted((*by, i))))
             for by in derivative_places(3, harmonics.MAX_ORDER)
@@ -33,27 +32,20 @@ class Harmonics(Primitive):
         m = np.arange(1.0, self._last_order + _LANES + 1)
         sectorial = np.sqrt((2 * m + 1) / np.where(m == 1, 1, 2 * m))
         arrays = [np.array([radius, self._top, self._last_order, *series], dtype=float), sectorial, self._recursion()]
-        arrays += [np.empty(0)] * (harmonics.MAX_ORDER + 1)
+        arrays.append(np.array([id(self)], dtype=np.uintp))
         super().__init__(name, harmonics.FIELD, arrays, arity=3, size=3, max_order=harmonics.MAX_ORDER)
+        self.pointers = (ctypes.c_void_p * (len(arrays) + self.max_order + 1))(*self.pointers)
 
-    def component(self, args: tuple[Expr, ...], index: int, by: tuple[int, ...]) -> Expr:
-        self._prepare(len(by))
-        return super().component(args, index, by)
-
-    def evaluate(self, values: Sequence[float], by: tuple[int, ...] = ()) -> list[float]:
-        self._prepare(len(by))
-        return super().evaluate(values, by)
-
-    def _prepare(self, order: int) -> None:
-        for d in range(len(self._series), min(order, self.max_order) + 1):
-            blocks = []
-            for by in _partials(d):
-                series = self._potential
-                for axis in by:
-                    series = _differentiated(series, axis) / self.radius
-                blocks.append(self._blocks(series.real, -series.imag))
-            self._series.append(_joined([part for block in zip(*blocks) for part in block]))
-            self.pointers[3 + d] = self._series[d].ctypes.data
+    def prepare(self, order: int) -> None:
+        """Work out the series of the derivatives of one order, for the kernel."""
+        blocks = []
+        for by in _partials(order):
+            series = self._potential
+            for axis in by:
+                series = _differentiated(series, axis) / self.radius
+            blocks.append(self._blocks(series.real, -series.imag))
+        joined = self._series.setdefault(order, _joined([part for block in zip(*blocks) for part in block]))
+        self.pointers[len(self.arrays) + order] = joined.ctypes.data
 
     def _recursion(self) -> np.ndarray:
         """Return the factors on the two harmonics below each one (Holmes and Featherstone, 2002, eq. 12)."""

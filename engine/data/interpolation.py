@@ -123,7 +123,8 @@ class Fit(Primitive):
         arrays = head, self.series, self.done, np.array([id(self)], dtype=np.uintp)
         super().__init__(name, chebyshev.FITTED, arrays, arity=1, size=size, max_order=chebyshev.MAX_ORDER)
 
-    def fit(self, index: int) -> None:
+    def prepare(self, index: int) -> None:
+        """Fit one interval, for the kernel."""
         values = self.function((index - self.reach + np.cos(self.angles) / 2) * self.interval)
         basis = np.cos(np.outer(self.angles, np.arange(len(self.angles))))
         self.series[index] = np.linalg.solve(basis, values.T).T

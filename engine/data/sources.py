@@ -21,6 +21,7 @@ class FileSources:
 
     def __init__(self) -> None:
         self._ephemerides: dict[tuple[Path | None, Epoch], Ephemeris] = {}
+        self._fields: dict[tuple[Path | str, int | None, int | None], GravityField] = {}
 
     def ephemeris(self, path: Path | None, epoch: Epoch) -> Ephemeris:
         from perilune.engine.data.spk import SpkFile
@@ -32,7 +33,9 @@ class FileSources:
     def gravity_field(self, source: Path | str, degree: int | None, order: int | None) -> GravityField:
         from perilune.engine.data.gravity_file import read_field
 
-        return read_field(source, degree, order)
+        if (source, degree, order) not in self._fields:
+            self._fields[source, degree, order] = read_field(source, degree, order)
+        return self._fields[source, degree, order]
 
     def fitted(
         self, name: str, function: Callable[[np.ndarray], np.ndarray], *, size: int, interval: float, terms: int

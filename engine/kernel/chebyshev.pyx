@@ -1,7 +1,8 @@
 """Chebyshev series of time, as primitives: the segments of an ephemeris, and functions fitted as a run needs them."""
 
-from cpython.exc cimport PyErr_SetInterrupt
 from libc.math cimport NAN, fabs, floor
+
+from perilune.engine.kernel.demand cimport demand
 
 cdef enum:
     _ORDERS = 7
@@ -10,6 +11,19 @@ cdef enum:
 
 MAX_ORDER = _ORDERS - 1
 MAX_TERMS = _TERMS
+
+
+cdef inline void _add_vector(const double* series, int terms, double s, double weight, double* out) noexcept nogil:
+    """Add three series at s in [-1, 1] to `out`, by Clenshaw's recurrence."""
+    cdef double x = 0, y = 0, z = 0, last_x = 0, last_y = 0, last_z = 0, twice = 2 * s
+    cdef int k
+    for k in range(terms - 1, 0, -1):
+        x, last_x = twice * x + (series[k] - last_x), x
+        y, last_y = twice * y + (series[terms + k] - last_y), y
+        z, last_z = twice * z + (series[2 * terms + k] - last_z), z
+    out[0] += weight * (s * x + (series[0] - last_x))
+    out[1] += weight * (s * y + (series[terms] - last_y))
+    out[2] += weight * (s * z + (series[2 * terms] - last_z))
 
 
 cdef inline void _add(
@@ -21,10 +35,14 @@ cdef inline void _add(
     cdef double* below = basis[1]
     cdef double total, twice = 2 * s
     cdef int d, i, k
+    if size == 3:
+        _add_vector(series, terms, s, weight, out)
+        if order == 0:
+            return
     row[0], row[1] = 1, s
     for k in range(2, terms):
         row[k] = twice * row[k - 1] - row[k - 2]
-    for d in range(order + 1):
+    for d in range(size == 3, order + 1):
         if d:
             row, below = below, row
             row[0], row[1] = 0, d == 1
@@ -72,23 +90,11 @@ cdef void _ephemeris(const double** arrays, const double* x, double* out, int or
         _fill(out, 3 * (order + 1), NAN)
 
 
-cdef void _fit(const double* owner, Py_ssize_t index) noexcept with gil:
-    cdef bint interrupted = False
-    while True:
-        try:
-            (<object>(<void**>owner)[0]).fit(index)
-            break
-        except KeyboardInterrupt:
-            interrupted = True
-    if interrupted:
-        PyErr_SetInterrupt()  # compiled code cannot pass it on, so Python raises it again when it next runs
-
-
 cdef void _fitted(const double** arrays, const double* x, double* out, int order) noexcept nogil:
     """Evaluate a fit, and first ask its owner for it if this interval has none yet.
 
     arrays[0]: size, terms, interval, the count of intervals on each side of time 0. arrays[1]: each interval's
-    series. arrays[2]: 1 for each interval that is done. arrays[3]: the address of an object with `fit(index)`.
+    series. arrays[2]: 1 for each interval that is done. arrays[3]: the owner's address.
     """
     cdef int size = <int>arrays[0][0], terms = <int>arrays[0][1]
     cdef double interval = arrays[0][2], reach = arrays[0][3]
@@ -99,7 +105,7 @@ cdef void _fitted(const double** arrays, const double* x, double* out, int order
         return
     index = <Py_ssize_t>(nearest + reach)
     if not arrays[2][index]:
-        _fit(arrays[3], index)
+        demand(arrays[3], index)
     if arrays[2][index]:
         _fill(out, size * (order + 1), 0)
         _add(arrays[1] + index * size * terms, terms, size, 2 * (x[0] - nearest * interval) / interval, interval / 2,

@@ -7,6 +7,8 @@ the distance from the axis, so the poles are ordinary points.
 
 from libc.math cimport NAN, log, sqrt
 
+from perilune.engine.kernel.demand cimport demand
+
 cdef extern from *:
     """
     #ifdef __GNUC__
@@ -81,8 +83,9 @@ cdef void _field(const double** arrays, const double* point, double* out, int or
 
     arrays[0]: the reference radius, the highest degree and order that any series has, then for each number of `out`
     the series that gives it. arrays[1]: the factor from each sectorial harmonic to the next. arrays[2]: for each
-    block of orders, the factors of the recursion. arrays[3 + d]: for each block, the series of the derivatives of
-    order d. A block has a row for each degree from its first order up.
+    block of orders, the factors of the recursion. arrays[3]: the owner's address. arrays[4 + d]: for each block, the
+    series of the derivatives of order d, or NULL until the owner has been asked for them.
+    A block has a row for each degree from its first order up.
     """
     cdef const double* head = arrays[0]
     cdef double x = point[0] / head[0], y = point[1] / head[0], z = point[2] / head[0]
@@ -94,6 +97,11 @@ cdef void _field(const double** arrays, const double* point, double* out, int or
     cdef double totals[_ORDERS * _SERIES * _LANES]
     cdef int top = <int>head[1], reach = top, first = 0, count, d, i, lane, rows, place = 0
     cdef Py_ssize_t start = 0
+    for d in range(order + 1):
+        if arrays[4 + d] == NULL:
+            demand(arrays[3], d)
+        if arrays[4 + d] == NULL:  # for want of memory
+            shrink, reach = NAN, -1
     if 0 < shrink < 1:  # far away, stop where the terms have shrunk by 1e-26
         reach = <int>min(<double>top, 8 - 120 / log(shrink))
     for d in range(order + 1):
@@ -109,7 +117,7 @@ cdef void _field(const double** arrays, const double* point, double* out, int or
         for d in range(order + 1):
             count = (d + 2) * (d + 3) // 2
             for i in range(count):
-                _sum(<pack*>(arrays[3 + d] + start * count + i * rows * 2 * _LANES), column, reach - first + 1,
+                _sum(<pack*>(arrays[4 + d] + start * count + i * rows * 2 * _LANES), column, reach - first + 1,
                      <pack*>sectorial, <pack*>&totals[(d * _SERIES + i) * _LANES])
         start += rows * 2 * _LANES
         first += _LANES

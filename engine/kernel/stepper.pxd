@@ -4,7 +4,7 @@ from perilune.engine.kernel.equations cimport Equations, Memory, Status
 cdef class Stepper(Memory):
     cdef Equations equations
     cdef int n, stride, order
-    cdef bint is_fixed, is_noisy
+    cdef bint is_fixed, is_noisy, is_cut
     cdef double tolerance, step, longest, direction, reach
     cdef double t0, t1, h, proposal
     cdef double* y0

@@ -65,7 +65,6 @@ cdef class Stepper(Memory):
     cdef Status advance(self, double stop) noexcept nogil:
         """Take one step, and no further than `stop`."""
         cdef double length, error, left, least
-        cdef bint is_cut
         cdef int i, tries = 0
         self.end_rate()
         self.y0, self.y1, self.t0 = self.y1, self.y0, self.t1
@@ -81,8 +80,8 @@ cdef class Stepper(Memory):
         length = self.proposal if self.is_fixed else smaller(self.proposal, self.longest)
         while True:
             length = larger(length, least)
-            is_cut = length * (1 + 1e-6) >= left
-            self.t1 = stop if is_cut else self.t0 + self.direction * length
+            self.is_cut = length * (1 + 1e-6) >= left
+            self.t1 = stop if self.is_cut else self.t0 + self.direction * length
             self.h, self.has_f1 = self.t1 - self.t0, False
             error = self.attempt()
             if not all_finite(self.y1, self.n):
@@ -115,7 +114,7 @@ cdef class Stepper(Memory):
         length = fabs(self.h) * self.accept(error)
         if tries:
             self.proposal = smaller(length, fabs(self.h))
-        elif is_cut and length >= fabs(self.h):
+        elif self.is_cut and length >= fabs(self.h):
             self.proposal = larger(length, self.proposal)
         else:
             self.proposal = length

@@ -1,10 +1,11 @@
 """How wrong a solution is, segment by segment: each is flown again, and what it must meet is checked all along it."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from perilune.engine.optimize.mesh import Iterate, node_inputs
+from perilune.engine.optimize.mesh import SMOOTH, Iterate, node_inputs, ripple_weights
 from perilune.engine.optimize.solved import Solved
 from perilune.engine.optimize.statement import at
 from perilune.engine.simulate import lobatto
@@ -41,7 +42,7 @@ def assess(solved: Solved, iterate: Iterate, simulator: Simulator, index: int) -
     bounded = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
     checked = [n for n, condition in enumerate(leg.path) if condition.role in ("require", "watched", "peak")]
 
-    count = max(4 * mesh.nodes - 3, 9) if checked or len(bounded) or leg.integrals else 2
+    count = max(3 * mesh.nodes + 2, 17) if checked or len(bounded) or leg.integrals else 2
     points = lobatto.nodes(count)
     flown = lobatto.interpolation(mesh.nodes, points) @ states
     if moving:
@@ -63,14 +64,16 @@ def assess(solved: Solved, iterate: Iterate, simulator: Simulator, index: int) -
         misses = np.hstack([misses, (phase.method.kind != "explicit") * errors / np.where(totals > 0, totals, 1.0)])
 
     def excesses(table: np.ndarray, inputs: np.ndarray) -> np.ndarray:
-        beyond = np.maximum(lower - table[..., leg.states], table[..., leg.states] - upper)[..., bounded]
-        if not checked:
-            return beyond
-        residuals = leg.limits.value(inputs).reshape(*table.shape[:2], -1)
-        signs = [{"<=": 1, ">=": -1, "==": np.sign(residuals[..., n])}[leg.path[n].relation] for n in checked]
-        return np.dstack([beyond, *(sign * residuals[..., n] for sign, n in zip(signs, checked))])
+        """Return (2, segments, points, limits): how far each is beyond its lower side and its upper one."""
+        levels = table[..., leg.states][..., bounded]
+        if checked:
+            levels = np.dstack([levels, leg.limits.value(inputs).reshape(*table.shape[:2], -1)[..., checked]])
+        relations = np.array([leg.path[n].relation for n in checked], dtype=str)
+        floors = np.append(lower[bounded], np.where(relations == "<=", -np.inf, 0.0))
+        ceilings = np.append(upper[bounded], np.where(relations == ">=", np.inf, 0.0))
+        return np.stack([floors - levels, levels - ceilings])
 
-    nodal = excesses(states, at_nodes)
+    nodal = excesses(states, at_nodes).max(axis=0)
     limit_sizes = sizes[leg.states][bounded]
     if checked:
         function, rows, columns = leg.limits.jacobian
@@ -83,20 +86,52 @@ def assess(solved: Solved, iterate: Iterate, simulator: Simulator, index: int) -
         ranges = np.abs(nodal[..., len(bounded) :]).max(axis=(0, 1))
         ranges = np.maximum(ranges, swings[checked] * np.where(is_equality, 0.25, 1e-2))
         limit_sizes = np.concatenate([limit_sizes, np.where(ranges > 0, ranges, 1.0)])
-    breaches = (excesses(flown, between).max(axis=1) / limit_sizes).clip(0)
+    breaches = (_highest(excesses(flown, between)).max(axis=0) / limit_sizes).clip(0)
     slack = np.dstack([-nodal / limit_sizes, np.minimum(controls - least, most - controls) / control_sizes])
     names = [state.name for state in moving] + [probe.text for probe in leg.integrals]
     names += [f"the bounds of {moving[n].name}" for n in bounded] + [leg.path[n].text for n in checked]
     misses, breaches = (np.nan_to_num(table, nan=_LOST).clip(max=_LOST) for table in (misses, breaches))
-    return Assessment(misses, breaches, slack < _TOUCHING, _roughness(solved, index), names)
+    touching = slack < _TOUCHING
+    return Assessment(misses, breaches, touching, _roughness(solved, index, touching), names)
 
 
-def _roughness(solved: Solved, index: int) -> np.ndarray:
-    """A control that is too coarse can be flown exactly, yet it is not the best one. Estimate what that costs."""
+def _highest(samples: np.ndarray) -> np.ndarray:
+    """Return the peaks, between the points too, of the polynomials through (..., points, count) Lobatto samples."""
+    is_open = np.isneginf(samples)
+    fine = _finely(samples.shape[-2]) @ np.where(is_open, 0.0, samples)
+    top = fine.argmax(axis=-2, keepdims=True).clip(1, fine.shape[-2] - 2)
+    before, middle, after = (np.take_along_axis(fine, top + n, axis=-2)[..., 0, :] for n in (-1, 0, 1))
+    bend, slope = 2 * middle - before - after, (after - before) / 2
+    vertex = middle + np.divide(slope**2, 2 * bend, out=np.zeros_like(bend), where=np.abs(slope) < bend)
+    return np.where(is_open.any(axis=-2), -np.inf, np.maximum(vertex, fine.max(axis=-2)))
+
+
+@cache
+def _finely(count: int) -> np.ndarray:
+    return lobatto.interpolation(count, np.linspace(0, 1, 4 * count))
+
+
+def _roughness(solved: Solved, index: int, touching: np.ndarray) -> np.ndarray:
+    """A control that is too coarse can be flown exactly, yet it is not the best one. Estimate what that costs.
+
+    The cost is the Hessian times the square of the first Legendre term that is missing. Collocation hardly uses the
+    highest term, so the one below stands for it too, by its rate of decay. Near a junction there is a kink, and
+    the terms do not decay.
+    """
     problem, grid = solved.problem, solved.transcription.parts[index].grid
+    mesh = grid.mesh
     if not grid.controls.size:
-        return np.zeros(grid.mesh.segments)
+        return np.zeros(mesh.segments)
     rows, columns, _ = problem.hessian_pattern
     stiffness = np.bincount(rows, np.nan_to_num(np.abs(solved.curvatures)) * (rows == columns), problem.program.size)
-    highest = lobatto.spectrum(grid.mesh.nodes)[-1] @ (solved.z / problem.program.scale)[grid.controls]
-    return (stiffness[grid.controls].sum(axis=1) * highest**2).sum(axis=1) / (4 * grid.mesh.nodes * problem.gain)
+    series = np.abs(lobatto.spectrum(mesh.nodes) @ (solved.z / problem.program.scale)[grid.controls])
+    missing = series[:, -1]
+    if mesh.nodes > 3:
+        missing = np.maximum(missing, series[:, -2] ** 2 / np.maximum(series[:, -4:-1].max(axis=1), 1e-300))
+        is_near = np.convolve((touching != touching[:, :1]).any(axis=(1, 2)), np.ones(3))[1:-1] > 0
+        missing[is_near] = np.maximum(missing, series[:, -3:].max(axis=1) / 3)[is_near]
+    costs = stiffness[grid.controls].sum(axis=1) * missing**2 / (4 * mesh.nodes * problem.gain)
+    if mesh.arcs is not None:  # there, what is paid for ripples
+        is_smooth = mesh.arcs[:, solved.statement.legs[index].controls] == SMOOTH
+        costs = np.where(is_smooth, ripple_weights(mesh.nodes) @ series**2 / 2, costs)
+    return costs.sum(axis=1)

@@ -28,7 +28,7 @@ def not_a_number(statement: Statement, iterate: Iterate) -> str:
             known = statics | dict(zip(leg.phase.locals[2:], [*states[node], *controls[node]]))
             known[TIME], known[PHASE_TIME] = points[row, len(leg.locals) - 3 : len(leg.locals) - 1]
             time = amount(known[TIME], statement.system.time_unit)
-            return f"{_culprit(leg, known)} in phase {leg.phase.name} at time {time}"
+            return f"{_culprit(leg, known, statement.known)} in phase {leg.phase.name} at time {time}"
     texts = ["the objective", *(f'"{c.text}" in phase {c.phase}' for c in statement.conditions)]
     places = [statement.system.objective and statement.system.objective.place, *(c.place for c in statement.conditions)]
     unknowns = [static for static in statement.inputs if static not in statement.known]
@@ -38,11 +38,11 @@ def not_a_number(statement: Statement, iterate: Iterate) -> str:
     return ""
 
 
-def _culprit(leg: Leg, known: dict[Expr, float]) -> str:
+def _culprit(leg: Leg, known: dict[Expr, float], fixed: set[Expr]) -> str:
     phase = leg.phase
     suspects = [(f'{origin.place}: "{origin.text}"', origin.values) for origin in phase.origins]
     suspects += [(f"{state.place}: the rate of {state.name}", (state.rate,)) for state in leg.pick(leg.states)]
-    for by in ([], list(phase.locals)):
+    for by in ([], [*phase.locals[2:], *(static for static in leg.statics if static not in fixed)]):
         for text, values in suspects:
             if known.keys() >= set(symbols(values)) and (fault := _fault(list(values), by, known)):
                 return f"{text} {fault}"

@@ -6,8 +6,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from numpy.linalg import norm
 
+from perilune.engine.optimize.approach import cross
 from perilune.engine.optimize.course import Choice, Spot, Tail
-from perilune.engine.optimize.search import Found
+from perilune.engine.optimize.search import Found, Search
 from perilune.engine.optimize.statement import ends_of
 from perilune.engine.optimize.stretch import Stretch
 from perilune.models.graph.expr import Expr
@@ -18,8 +19,9 @@ _MEETING = 0.6  # of the longest phase
 _SAMPLES = 60  # of each of the two flights, in a round of scanning
 _STARTS = 3  # the nearest pairs, which are then brought together
 _ROUNDS = 8
-_TETHER = 0.04  # where the flights cannot quite meet, this keeps the search from running far for a little gain
-_NEAR = 0.1  # a gap that the optimizer can be expected to close
+_ASIDE = 0.15  # the weight of a gap across the plane of flight, which steering closes easily
+_TETHER = 0.006  # where the flights cannot quite meet, this keeps the search from running far for a little gain
+_NEAR = 0.03  # a gap that the optimizer can be expected to close
 
 
 class Meeting:
@@ -51,7 +53,7 @@ class Meeting:
             if min(one.miss for one in found) < _NEAR:
                 break
         best = self.stretch.ranked(search, found, by_distance=False)
-        if not best[0].miss < 3 * _NEAR:  # a search that ends so far off has only spoiled the deck's own numbers
+        if not best[0].miss < 10 * _NEAR:  # a search that ends so far off has only spoiled the deck's own numbers
             yield self._choice(Found(values, best[0].miss))._replace(remarks=self._choice(best[0]).remarks)
         yield from (self._choice(one) for one in best if not (is_met and one is found[0]))
 
@@ -93,7 +95,11 @@ class Meeting:
         return course.motion(self.spot, values, states), tails
 
     def _gap(self, values: np.ndarray) -> np.ndarray:
-        gap = self._relative(self._forward(values), self._backward(values)[0])
+        ahead = self._forward(values)
+        gap = self._relative(ahead, self._backward(values)[0]).reshape(2, 3)
+        normal = cross(ahead[:3], ahead[3:])
+        if normal.any():
+            gap -= (1 - _ASIDE) * np.outer(gap @ normal, normal) / (normal @ normal)
         return np.append(gap, _TETHER * self.search.straying(values))
 
     def _relative(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -107,10 +113,26 @@ class Meeting:
         ahead = self._forward(values)
         behind, tails = self._backward(values)
         remarks: tuple[str, ...] = ()
-        if not found.miss < _NEAR:
+        if not norm(self._relative(ahead, behind)) < 3 * _NEAR:
             distance, speed = norm((ahead - behind).reshape(2, 3), axis=1)
             how = f"came no nearer each other than {distance / 1e3:.4g} km and {speed:.4g} m/s"
             cause = f"the flights from the start and from this end {how if math.isfinite(distance) else 'failed'}"
             where = f" in phase {self.course.phases[self.spot.index].name}"
             remarks = (". ".join([f"{self.guess.place}: {cause}{where}", *self.search.at_bounds(values)]),)
-        return Choice(values, {index: t for index, t in tails.items() if np.isfinite(t.states).all()}, remarks)
+        tails = {index: tail for index, tail in tails.items() if np.isfinite(tail.states).all()}
+        for index in tails:
+            values = self._started(index, values, tails) if index - 1 in tails else values
+        return Choice(values, tails, remarks)
+
+    def _started(self, index: int, values: np.ndarray, tails: Mapping[int, Tail]) -> np.ndarray:
+        """Fit the free values that only start a phase's guessed states, such as costates, to its flight backward."""
+        course, phase = self.course, self.course.phases[index]
+        places = [n for n, s in enumerate(phase.states) if s.guess and s.symbol not in course.motion_of(index).states]
+        used = set(symbols(phase.states[n].initial for n in places)) - {free.symbol for free in self.search.frees}
+        frees = [free for free in course.statement.system.frees if free.symbol in used]
+        if not frees:
+            return values
+        flown = course.fly(index, values, tails[index].states, 1.0, 0.0)[places]
+        course.finish(index - 1, values, tails[index - 1].states)
+        search = Search(course.statement, frees, values)
+        return search.solve(lambda trial: (course.begin(index, trial)[places] - flown) / norm(flown), values).values

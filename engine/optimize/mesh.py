@@ -76,6 +76,12 @@ def resample(edges: np.ndarray, table: np.ndarray, mesh: Mesh) -> np.ndarray:
     return np.einsum("snk,snkj->snj", lobatto.interpolation(table.shape[1], np.clip(local, 0, 1)), table[segment])
 
 
+def ripple_weights(nodes: int) -> np.ndarray:
+    """Return what each Legendre term of a scaled control costs on a SMOOTH arc, per half its square."""
+    degrees = np.arange(nodes)
+    return np.where(degrees < 2, 0.0, 0.01 ** np.maximum(nodes - 2 - degrees, 0))
+
+
 def spread_evenly(fractions: np.ndarray, cumulative: np.ndarray, segments: int) -> np.ndarray:
     """Return the edges that give each segment an equal share of a quantity summed along `fractions`."""
     edges = np.interp(np.linspace(cumulative[0], cumulative[-1], segments + 1), cumulative, fractions)

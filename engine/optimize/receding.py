@@ -122,7 +122,7 @@ def _check(flight: Flight) -> None:
 
 
 def _problem(system: System, phase: Phase, horizon: Horizon) -> System:
-    """Return the optimization of one horizon. Its starting point, and all that it knows of the mission, are parameters."""
+    """Return the optimization of one horizon. Its start, and all that it knows of the mission, are parameters."""
     used: list[Expr] = [horizon.length, phase.start_time, _ELAPSED]
 
     def shifted(value: Expr) -> Expr:

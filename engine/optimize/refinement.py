@@ -27,9 +27,12 @@ def refined(mesh: Mesh, errors: Assessment, tolerance: float, structure: Structu
     pieces = np.max([missed ** (1 / max(2 * n - 2, 4)), broken ** (1 / max(n, 3)), rough ** (1 / (2 * n - 1))], axis=0)
     worst = np.max([missed, broken, rough], axis=0)
     junctions = (errors.touching[:, 1:] != errors.touching[:, :-1]).any(axis=2)  # (segments, nodes - 1)
+    is_near = np.convolve(junctions.any(axis=1), np.ones(3))[1:-1] > 0
+    pieces = np.where(is_near, np.maximum(pieces, rough ** (1 / 4)), pieces)
     is_wrong = worst > 0.5 / _AIM
     moved = [time for time in structure.knots if np.abs(mesh.edges[[0, *mesh.knots]] - time).min() > 1e-12]
-    is_wrong[np.searchsorted(mesh.edges, moved).clip(1) - 1] = False  # the new knot is the cure
+    if len(structure.knots) > len(mesh.knots):
+        is_wrong[np.searchsorted(mesh.edges, moved).clip(1) - 1] = False  # the new knot is the cure
     pieces = pieces.clip(max=_MOST_PIECES)
 
     if not (junctions[is_wrong].any() or structure.knots or mesh.knots) and may_coarsen:

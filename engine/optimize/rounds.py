@@ -9,6 +9,7 @@ from perilune.engine.optimize.angles import unwrapped
 from perilune.engine.optimize.attempts import Attempts, SolveError
 from perilune.engine.optimize.guess import filled_in
 from perilune.engine.optimize.mesh import Iterate
+from perilune.engine.optimize.program import OBJECTIVE
 from perilune.engine.optimize.refinement import refined
 from perilune.engine.optimize.scaling import rescaled
 from perilune.engine.optimize.solved import Solved
@@ -75,7 +76,7 @@ def converge(attempts: Attempts, simulator: Simulator, solved: Solved, tolerance
                 paths[index] = path.on(mesh)
             following = iterate._replace(paths=tuple(paths))
         if following is None:
-            if len(history) > 2 or not _was_ill_scaled(solved, iterate):
+            if len(history) > 1 or not _was_ill_scaled(solved):
                 return answer
             following = iterate
         try:
@@ -92,11 +93,9 @@ def _has_stalled(history: list[float], tolerance: float) -> bool:
     return len(history) > _PATIENCE and min(history[-_PATIENCE:]) > max(min(history[:-_PATIENCE]) / 2, tolerance)
 
 
-def _was_ill_scaled(solved: Solved, iterate: Iterate) -> bool:
-    """Say whether the answer is so much smaller than its guess that the solver's tolerance meant little."""
-    slots = [
-        solved.statement.layout[static]
-        for static in solved.transcription.variable
-        if static not in solved.statement.known
-    ]
-    return bool(np.any(solved.transcription.iterate.scales[slots] > 300 * iterate.scales[slots]))
+def _was_ill_scaled(solved: Solved) -> bool:
+    """Say whether the objective proved so much smaller than at the guess that the solver's tolerance meant little."""
+    rows, columns, _ = solved.program.jacobian
+    used = (rows == OBJECTIVE) & (solved.program.lower < solved.program.upper)[columns]
+    size = np.abs(solved.slopes * solved.z[columns])[used].sum() + abs(solved.rows[OBJECTIVE])
+    return 0 < size * abs(solved.problem.weights[OBJECTIVE]) < 1e-2 * solved.problem.gain

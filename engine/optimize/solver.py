@@ -42,6 +42,8 @@ ALWAYS: Options = {
     "mumps_mem_percent": 100,
     "acceptable_iter": 0,
 }
+_RIDGE_ITERATIONS = 10  # in a row, each of which met negative curvature
+_NUDGE = 1e-2
 
 
 class Solution(NamedTuple):
@@ -86,6 +88,8 @@ class Problem:
         self._memory: dict[str, tuple[bytes, np.ndarray]] = {}
         self.watcher: Watcher | None = None
         self.is_interrupted = False
+        self._first, self._bent = program.start[self.free] / self.scale, 0
+        self._ridge: np.ndarray | None = None
 
     def _row_scales(self, sizes: np.ndarray) -> np.ndarray:
         """Give the rows of one condition the largest change that any scaled variable makes in them."""
@@ -158,20 +162,29 @@ class Problem:
         physical[self.live] = multipliers / self.row_scale[self.live]
         return physical
 
-    def intermediate(self, mode: int, number: int, value: float, primal: float, dual: float, *_: Any) -> bool:
+    def intermediate(self, mode: int, number: int, value: float, primal: float, dual: float, *figures: float) -> bool:
         if self.watcher:
             self.watcher(number, float(self._memory["rows"][1][OBJECTIVE]), primal, dual)
+        self._bent = self._bent + 1 if figures[2] > 0 and mode == 0 else 0
+        if self._bent == _RIDGE_ITERATIONS and self._ridge is None:
+            unmoved = np.abs(np.frombuffer(self._memory["rows"][0]) - self._first) < 1e-12
+            if unmoved.any():
+                self._ridge = unmoved
+                return False
         return not self.is_interrupted
 
-    def solve(self, options: Options, start: np.ndarray | None = None) -> Solution:
+    def solve(self, options: Options) -> Solution:
+        """A guess with a symmetry keeps it, and Ipopt then crawls along the ridge. If so, nudge it and go on."""
         program, live = self.program, self.live
-        start = program.start if start is None else start
+        start = program.start
         if not len(self.free):
             return Solution(SOLVED, start, self.weights.copy(), np.zeros(0))
         lower, upper, x = (array[self.free] / self.scale for array in (program.lower, program.upper, start))
         limits = [(array / self.row_scale)[live] for array in (program.row_lower, program.row_upper)]
         with self._catching_interrupts():
             x, info = run_ipopt(self, x, (lower, upper), (limits[0], limits[1]), options)
+            if self._ridge is not None and not self.is_interrupted:
+                x, info = run_ipopt(self, x + _NUDGE * self._ridge, (lower, upper), (limits[0], limits[1]), options)
         status = INTERRUPTED if self.is_interrupted else info["status"]
         return Solution(status, self.whole(x), self._physical(info["mult_g"]), info["mult_x_U"] - info["mult_x_L"])
 

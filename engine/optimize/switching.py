@@ -19,7 +19,7 @@ from perilune.models.graph.expr import Expr
 _AT_BOUND = 1e-3  # of the control's scale
 _FIRM = 3  # nodes in a row at one bound make an arc
 _WRONG_SIGN = 1e-4  # of the largest value of the switching function
-_SHORTEST = 1e-7  # of the phase; a shorter arc has closed
+_SHORTEST = 1e-6  # of the phase; a shorter arc has closed
 
 
 class Arc(NamedTuple):
@@ -91,6 +91,10 @@ def structure_of(solved: Solved, index: int, *, with_arcs: bool) -> Structure:
         )
         is_refuted |= bool(is_wrong.any())
         sides[is_wrong] = 0
+        if mesh.arcs is not None:  # a knot that the solver has placed stays, if a few nodes beyond it are at the bound
+            is_smooth = np.isin(np.arange(len(sides)), grid.points[mesh.arcs[:, control] == SMOOTH])
+            is_inside = (sides[grid.points] != sides[grid.points[:, :1]]).any(axis=1)
+            sides[is_smooth & ~np.isin(np.arange(len(sides)), grid.points[~is_inside])] = 0
         share = (values - lower) / (upper - lower) if 0 < upper - lower < np.inf else 0 * values
         given = (weights, share, sides, is_held & ~is_wrong)
         found, times = _arcs(control, mesh.nodes, *(array[is_real] for array in given))
@@ -117,7 +121,7 @@ def _arcs(
         inside = None
         if a == b and not (before and after):
             ends = [left, left]
-        elif b - a > nodes:
+        elif b - a >= nodes:
             ends, inside = [left, right], SMOOTH
         elif before == -after != 0:
             ends = [left + (high if before == UPPER else right - left - high)] * 2

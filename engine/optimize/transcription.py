@@ -6,7 +6,7 @@ import numpy as np
 
 from perilune.engine.optimize.conditions import Condition
 from perilune.engine.optimize.defects import Grid, collocate, shoot
-from perilune.engine.optimize.mesh import LOWER, SMOOTH, UPPER, Iterate, Path
+from perilune.engine.optimize.mesh import LOWER, SMOOTH, UPPER, Iterate, Path, ripple_weights
 from perilune.engine.optimize.program import OBJECTIVE, Block, Draft
 from perilune.engine.optimize.statement import Leg, Statement, at
 from perilune.engine.simulate import lobatto
@@ -17,7 +17,6 @@ from perilune.models.system import MINUS_INFINITY, Control, State, Unit
 
 _LIMITS = {"==": (0.0, 0.0), "<=": (-np.inf, 0.0), ">=": (0.0, np.inf)}
 _PURE = Unit()
-_SMOOTHING = 1.0  # the weight of a control's ripple in the scaled objective
 
 
 class Unknown(NamedTuple):
@@ -232,8 +231,10 @@ class Transcription:
             scales = np.array(
                 [self._scale(at(phase, "start", control)) for control in leg.locals[len(leg.states) : -3]]
             )
-            ripples = draft.add_squares(_SMOOTHING * np.diff(mesh.edges)[segments] / scales[columns] ** 2)
-            draft.gather.append((ripples[:, None], controls[segments, :, columns], lobatto.spectrum(mesh.nodes)[-1]))
+            ripples = draft.add_squares(np.outer(scales[columns] ** -2, ripple_weights(mesh.nodes)))
+            draft.gather.append(
+                (ripples[..., None], controls[segments, None, :, columns], lobatto.spectrum(mesh.nodes))
+            )
         return Part(grid, flow, self._add_path(leg, grid) if leg.path else None)
 
     def _add_path(self, leg: Leg, grid: Grid) -> Block:

@@ -97,7 +97,7 @@ class Program:
             both = substitute(derivative + watched, self.flown_controls)
             derivative, watched = both[: len(derivative)], both[len(derivative) :]
         varying = set(self.given)
-        rate_switches = _switches(derivative, varying)
+        rate_switches = _switches([*derivative, *phase.stops], varying)
         self.switches = rate_switches + _switches(watched, varying)
         inputs = self.given + self.switches
         self._functions = [compile_function(inputs, derivative, self.layout)]
@@ -115,7 +115,7 @@ class Program:
         samplers = []
         for sampler in self.phase.samplers:
             outputs = [i.value for i in sampler.inputs] if sampler.law else [value for _, value in sampler.updates]
-            function = compile_function(self.inputs, outputs, self.layout, hot=False)
+            function = compile_function(self.inputs, outputs, self.layout, hot=not self.patience)
             law = adapt(sampler, self.phase, self.laws) if sampler.law else None
             samplers.append((function, [self.places[state] for state, _ in sampler.updates], sampler.first_passes, law))
         return samplers
@@ -182,7 +182,8 @@ def _stepper(equations: Equations, method: Method) -> Any:
         from perilune.engine.kernel.adams import Adams
 
         return Adams(equations, tolerance, step)
-    return RungeKutta(equations, TABLEAUS[method.integrator], tolerance, step)
+    tableau = TABLEAUS[method.integrator]
+    return RungeKutta(equations, tableau, tolerance, step)
 
 
 def _switches(outputs: Iterable[Expr], varying: set[Expr]) -> list[Expr]:

@@ -12,6 +12,7 @@ from perilune.models.graph.expr import ZERO, Expr, const
 from perilune.models.graph.walk import symbols
 from perilune.models.lowering import probes
 from perilune.models.lowering.expressions import compare, operands, pairs
+from perilune.models.lowering.lazy import hook
 from perilune.models.lowering.starts import component_names
 from perilune.models.lowering.values import Circular, Number, Relation
 from perilune.models.mission import Node, Statement
@@ -43,7 +44,7 @@ def add(scope: Scope) -> None:
     )
     replaced = {_subject(scope, asked.constraint) for asked in own if asked.constraint.where == "path"}
     kept = [a for a in general if a.constraint.where != "path" or _subject(scope, a.constraint) not in replaced]
-    scope.constraints += _rounded([*kept, *own])
+    scope.constraints += rounded([*kept, *own])
 
 
 def _subject(scope: Scope, constraint: Constraint) -> tuple[Expr, str]:
@@ -52,7 +53,7 @@ def _subject(scope: Scope, constraint: Constraint) -> tuple[Expr, str]:
     return constraint.right, _MIRRORED[constraint.relation]
 
 
-def _rounded(all_asked: list[Asked]) -> Iterator[Constraint]:
+def rounded(all_asked: list[Asked]) -> Iterator[Constraint]:
     """An apsis has a kink on a circle. Where two equal apsides, or `ecc == 0`, ask for one, use its smooth form."""
     apsides = {(c.where, c.left, c.right, form[0]) for c, form in all_asked if form}
     votes = Counter((where, size) for where, _, _, size in apsides)
@@ -105,6 +106,10 @@ def _comparisons(scope: Scope, node: Node) -> Iterator[tuple[str, Number, Any, N
     sides = operands(scope, node.args)
     for left, operator, right in zip(sides, node.data, sides[1:]):
         left, right = pairs(left, right, "compare", operator.place, spreads=True)
+        is_pointing = operator.text == "==" and any(side.numbers[0].unit_part[0] for side in (left, right))
+        if is_pointing and (aligned := hook("alignment.agreement")(left, right)):
+            yield from aligned
+            continue
         labels = component_names("", len(left.numbers)) if left.shape else [""]
         for label, a, b in zip(labels, left.numbers, right.numbers):
             compare(scope, a, b, operator.place)

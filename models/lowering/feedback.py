@@ -47,7 +47,7 @@ def _block(scope: Scope) -> Block:
     return block
 
 
-def _state(scope: Scope, name: str, unit: str, size: int) -> Vector:
+def _state(scope: Scope, name: str, unit: str, size: int, measured_with: str = "") -> Vector:
     """Add a state of the law, which starts at 0 unless the same block steered the phase before."""
     block = _block(scope)
 
@@ -63,6 +63,7 @@ def _state(scope: Scope, name: str, unit: str, size: int) -> Vector:
         place=block.place,
         is_shown=False,
     )
+    scope.group_of[items[0]].measured_with = measured_with
     return items
 
 
@@ -93,7 +94,7 @@ def _pid(scope: Scope, block: Block) -> _Loop:
     kp, kd = each(lambda key: scope.scalar(block, key), ("kp", "kd"))
     changes: dict[Expr, Expr] = {}
     if block.has("filter"):
-        lagged, rate = _state(scope, "drift", "m/s", 3), scope.scalar(block, "filter")
+        lagged, rate = _state(scope, "drift", "m/s", 3, "velocity"), scope.scalar(block, "filter")
         if block.has("every"):
             drift = lagged + (drift - lagged) * (1 - exp(-rate * scope.scalar(block, "every")))
             changes.update(zip(lagged, drift))
@@ -102,10 +103,11 @@ def _pid(scope: Scope, block: Block) -> _Loop:
             drift = lagged
     demand = -(error * kp + drift * kd)
     if block.has("ki"):
-        total = _state(scope, "integral", "m*s", 3)
-        demand -= total * scope.scalar(block, "ki")
+        total = _state(scope, "integral", "m", 3, "position")  # as the error that would make the same demand
+        demand -= total * kp
         # What the limit cuts off is fed back, so that the integral does not wind up.
-        changes |= _integrating(scope, total, error + (demand - _limited(scope, demand)) / kp)
+        excess = error + (demand - _limited(scope, demand)) / kp
+        changes |= _integrating(scope, total, excess * (scope.scalar(block, "ki") / kp))
     return _Loop(demand, changes)
 
 

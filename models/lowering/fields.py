@@ -54,7 +54,7 @@ def constants(scope: Scope, body: Block, given: dict[str, Any]) -> dict[str, Any
     if not (
         0.9 < field.mu / (expected_mu or field.mu) < 1.1 and 0.2 < field.radius / (expected_radius or field.radius) < 5
     ):
-        cause = f"this is not a field of `{name}`: its GM is {field.mu / 1e9:g} km^3/s^2, its radius {field.radius / 1e3:g} km"
+        cause = f"a field of {field.mu / 1e9:g} km^3/s^2 at {field.radius / 1e3:g} km is not one of `{name}`"
         fail(cause, "Check the file, and the units of its header: km in a .tab file, and m in the others.", block.place)
     if "mu" in given and not (mu and abs(mu / field.mu - 1) < 1e-15):
         scope.mission.warn(

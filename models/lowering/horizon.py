@@ -36,4 +36,11 @@ def record(scope: Scope) -> Horizon:
     if not costs and not lines:
         fail("this horizon asks for nothing", "Give it a `cost`, a `final_cost` or a `require`.", block.place)
     cost, final_cost = (costs[key].expr if key in costs else ZERO for key in ("cost", "final_cost"))
-    return Horizon(length, every, cost, final_cost, tuple(c for line in lines for c in line), block.place)
+    return Horizon(
+        length,
+        every,
+        cost,
+        final_cost,
+        tuple(constraints.rounded([asked for line in lines for asked in line])),
+        block.place,
+    )

@@ -203,4 +203,16 @@ def record(scope: Scope) -> Motion:
         tuple(heavens.landmark(name, center) for name in sky.pulling(scope) if name != center),
         tuple(frames),
         hook("craft.dropped")(scope),
+        _framed(scope),
     )
+
+
+def _framed(scope: Scope) -> tuple[Output, ...]:
+    block = scope.mission.block
+    name = block.word("transition") or "false"
+    if name.lower() in ("true", "false") or scope not in (scope.mission.scopes[0], scope.mission.scopes[-1]):
+        return ()
+    with located(block.place_of("transition")):
+        position, velocity = hook("views.site")(scope, name).frame.view(POSITION, VELOCITY)
+    units = [scope.mission.shown(LENGTH)] * 3 + [scope.mission.shown(SPEED)] * 3
+    return tuple(map(Output, (f"{name}.{label}" for label in _LABELS), (*position, *velocity), units))

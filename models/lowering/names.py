@@ -143,6 +143,10 @@ def _valued(scope: Scope, quantity: Quantity, subject: Any) -> Value:
     dimension = parse_unit(quantity.unit).dimension
     graph = hook(quantity.lower)(subject, quantity.name)
     value = make(graph, scope.time_dimension if dimension == TIME else dimension)
+    if quantity.is_unit:
+        return Value(
+            tuple(n._replace(unit_part=(quantity.name, at)) for at, n in enumerate(value.numbers)), value.shape
+        )
     if not quantity.wraps and not quantity.equality:
         return value
     equality = (lambda target: hook(quantity.equality)(subject, quantity.name, target)) if quantity.equality else None

@@ -88,7 +88,7 @@ def _states(scope: Scope, group: StateGroup) -> list[State]:
     )
     initials, rates, details = each(lambda work: work(), works)
     units = map(scope.mission.shown, group.dimensions)
-    name = group.name.removeprefix(OWN) if len(group.symbols) > 1 else ""
+    name = group.measured_with or (group.name.removeprefix(OWN) if len(group.symbols) > 1 else "")
     return [
         State(item, label, start, rate, unit, group.place, lower, upper, guess, name, group.is_unit_length)
         for item, label, start, rate, unit, (lower, upper, guess) in zip(
@@ -130,6 +130,8 @@ def outline(scope: Scope) -> dict:
     }
     if has_motion(scope) and hook("motion.is_moving")(scope):
         parts |= {"motion": hook("motion.record"), "pace": hook("motion.pace"), "columns": hook("motion.columns")}
+    if scope.block.word("coordinates") == "relative":
+        parts["path"] = hook("offsets.path")
     if scope.block.child("horizon"):
         parts["horizon"] = hook("horizon.record")
     with located(scope.block.place):
@@ -151,7 +153,8 @@ def record(scope: Scope) -> Phase:
     columns += [Output(control.name, control.symbol, control.unit) for control in scope.controls.values()]
     columns += [column for column in scope.columns if column.place is not None]
     guards = [*scope.guards, *(hook("sky.sky")(scope).guards() if "motion" in parts else ())]
-    return Phase(
+    is_relative = bool(parts.pop("path", None))
+    phase = Phase(
         scope.name,
         scope.block.place,
         scope.start_time,
@@ -166,6 +169,8 @@ def record(scope: Scope) -> Phase:
         constraints=tuple(scope.constraints),
         guards=tuple(dict.fromkeys(guard for guard in guards if guard.condition.data != 0)),
         columns=tuple({column.name: column for column in columns}.values()),
+        stops=tuple(dict.fromkeys(scope.stops)),
         origins=tuple(dict.fromkeys(scope.origins)),
         **parts,
     )
+    return hook("offsets.as_offsets")(scope, phase) if is_relative else phase

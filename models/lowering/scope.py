@@ -143,6 +143,7 @@ class Scope:
         self.sampler_ranks: dict[Callable[[], Sampler], int] = {}  # lower ones run first; the deck's own have 0
         self.cutoffs: list[Callable[[], Output]] = []  # conditions that end the phase, as `until` does
         self.guards: list[Guard] = []
+        self.stops: list[Expr] = []
         self.constraints: list[Constraint] = []
         self.columns: list[Output] = []
         self.origins: list[Origin] = []

@@ -28,7 +28,7 @@ def _sigma(scope: Scope, block: Block, key: str) -> Vector:
 
 @per_phase
 def error(scope: Scope, name: str) -> Vector:
-    """Return the error of `position` or `velocity` in the centre's frame, or of `attitude` or `body_rate` on the body."""
+    """Return the error of `position` or `velocity` in the centre's frame, or of `attitude` or `body_rate`."""
     block = craft.software(scope, "navigation")
     if block is None:
         return NULL

@@ -35,6 +35,7 @@ class StateGroup:
     first: Callable[[], Expr | Vector] | None = None
     is_carried = is_shown = True
     is_unit_length = False
+    measured_with = ""  # another vector, with which it shares the size that errors are relative to
 
     def __init__(
         self, name: str, dimensions: Sequence[Dimension], size: int | None, labels: Sequence[str], place: Place

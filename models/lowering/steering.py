@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 from perilune.models.attitude import angles_231, angles_321, choose, matrix_from_231, matrix_from_321, pointing
 from perilune.models.errors import fail
 from perilune.models.frames import lvlh_axes
-from perilune.models.graph.expr import Expr, positive
+from perilune.models.graph.expr import ZERO, Expr, positive
 from perilune.models.graph.vector import NULL, Matrix, Vector, compose, cross, norm, transform, transpose, unit_or_null
 from perilune.models.lowering import craft, motion, sky
 from perilune.models.lowering.lazy import each, hook, per_phase
-from perilune.models.lowering.values import common
+from perilune.models.lowering.values import Relation, common
 from perilune.models.mission import Block
 
 if TYPE_CHECKING:
@@ -143,3 +144,15 @@ def quantity(scope: Scope, name: str) -> Expr:
     if frame:
         return angles_321(relative)[("yaw", "pitch", "roll").index(angle)]
     return angles_231(relative)[("pitch", "yaw", "roll").index(angle)]
+
+
+def at_lock(scope: Scope, name: str, target: Expr) -> list[Relation] | None:
+    """Return components in place of `ned.pitch == 90 deg` and its like, where the middle angle has no gradient."""
+    frame = name.rpartition(".")[0] or "lvlh"
+    block = scope.block.child("steering")
+    is_given = block and block.variant == frame and is_exact(scope)
+    if is_given or not math.isclose(abs(target.data), math.pi / 2, rel_tol=1e-15):
+        return None
+    x, y, z = transform(axes_named(scope, frame), attitude(scope)[0])
+    across, along = (y, -z) if frame == "ned" else (z, y)
+    return [(x, "==", ZERO), (across, "==", ZERO), (along, ">=" if target.data > 0 else "<=", ZERO)]

@@ -34,6 +34,7 @@ class Number(NamedTuple):
     is_scaled: bool = False  # a product: if an angle went into it, it may still be meant as a pure number
     wraps: bool = False
     equality: Callable[[Expr], list[Relation] | None] | None = None  # a better form of `self == target`
+    unit_part: tuple[str, int] = ("", 0)  # the built-in vector of length 1 that it is a component of, and which
 
 
 class Value(NamedTuple):

@@ -79,3 +79,4 @@ class Quantity(NamedTuple):
     wraps: bool = False  # an angle, whose equalities hold modulo a turn
     framed: bool = False  # it takes a prefix that picks a frame: `moon.inc`
     equality: str = ""  # f(view, name, target: Expr) -> [(left, relation, right)] | None: a better form of `==`
+    is_unit: bool = False  # a vector of length 1

@@ -39,7 +39,7 @@ ENTRIES = (
             Key(
                 "inertia",
                 "kg*m^2",
-                "Of all but the parts with a `position`, about `center_of_mass`: three principal moments or the tensor.",
+                "Of all but the parts with a `position`, about `center_of_mass`: principal moments or the tensor.",
                 shape=None,
                 varies="time",
             ),
@@ -73,11 +73,13 @@ ENTRIES = (
         ),
     ),
     Quantity(
-        "quaternion", "", "`[w, x, y, z]`, which turns the centre's frame onto the body's axes.", "rotation.quantity"
+        "quaternion", "", "Turns the centre's frame onto the body: `[w, x, y, z]`.", "rotation.quantity", is_unit=True
     ),
     Quantity("body_rate", "rad/s", "The inertial angular rate, on body axes.", "rotation.quantity"),
     *(
-        Quantity(f"body_{axis}", "", f"The body's {axis} axis, in the centre's frame.", "rotation.quantity")
+        Quantity(
+            f"body_{axis}", "", f"The body's {axis} axis, in the centre's frame.", "rotation.quantity", is_unit=True
+        )
         for axis in "xyz"
     ),
     Quantity("center_of_mass", "m", "Of the whole vehicle, on body axes.", "inertia.quantity"),

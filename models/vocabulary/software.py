@@ -73,7 +73,7 @@ ENTRIES = (
             Key(
                 "freeze",
                 "s",
-                "The steering is not corrected for this long before cutoff: 0 s, or 4 s with `dof = 6` or `navigation`.",
+                "For this long before cutoff the steering is left alone: 0 s, or 4 s with `dof = 6` or `navigation`.",
                 limits=">= 0",
             ),
             Key("position_tolerance", "m", "The run fails if the cutoff will miss by more.", "2 km", limits="> 0"),

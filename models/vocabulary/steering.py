@@ -22,6 +22,11 @@ def angle_keys(variant: str, varies: Literal["free", "time"]) -> tuple[Key, ...]
     return tuple(Key(name, "rad", meaning, "0 deg", varies=varies) for name, meaning in meanings.items())
 
 
+def _angle(name: str, meaning: str) -> Quantity:
+    equality = "steering.at_lock" if name in ("yaw", "ned.pitch") else ""
+    return Quantity(name, "rad", meaning, "steering.quantity", wraps=True, equality=equality)
+
+
 ENTRIES = (
     *(
         Kind("steering", meaning, ("phase",), angle_keys(variant, "time"), variant=variant)
@@ -48,12 +53,6 @@ ENTRIES = (
             Key("bank", "rad", "Turns the lift to the right of the vertical plane.", "0 deg", varies="time"),
         ),
     ),
-    *(
-        Quantity(name, "rad", "From LVLH, in the sequence 2-3-1.", "steering.quantity", wraps=True)
-        for name in ("pitch", "yaw", "roll")
-    ),
-    *(
-        Quantity(f"ned.{name}", "rad", "From north, east and down, in the sequence 3-2-1.", "steering.quantity", True)
-        for name in ("yaw", "pitch", "roll")
-    ),
+    *(_angle(name, "From LVLH, in the sequence 2-3-1.") for name in ("pitch", "yaw", "roll")),
+    *(_angle(f"ned.{name}", "From north, east and down, in the sequence 3-2-1.") for name in ("yaw", "pitch", "roll")),
 )

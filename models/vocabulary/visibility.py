@@ -23,7 +23,7 @@ ENTRIES = (
     Quantity("in_umbra", "", "True where the whole Sun is hidden.", "sunlight.quantity"),
     Kind(
         "station",
-        "A place on a turning body. `NAME.elevation`, `.azimuth`, `.range` and `.range_rate` are the vehicle's from it.",
+        "A place on a turning body. It sees the vehicle at `NAME.elevation`, `.azimuth`, `.range` and `.range_rate`.",
         name="required",
         names="stations.look_up",
         keys=(

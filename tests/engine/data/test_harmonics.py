@@ -3,8 +3,10 @@ import pytest
 from pytest import approx
 from scipy.special import sph_legendre_p_all
 
+from perilune.engine.compile.native import compile_derivatives
 from perilune.engine.data.harmonics import Harmonics
 from perilune.engine.kernel.harmonics import MAX_DEGREE
+from perilune.models.graph.expr import symbol
 from perilune.models.graph.primitive import derivative_places
 
 POINTS = [(0.7, -0.5, 0.6), (0, 0, 1.05), (0, 0, -1.05), (1.05, 0, 0), (1e-9, 0, 1.05), (30, 20, 10)]
@@ -44,6 +46,14 @@ def test_each_derivative_is_the_slope_of_the_one_before(point):
     for by in list(derivative_places(3, 3))[1:]:
         expected = slope(lambda at, by=by: field.evaluate(at, by[:-1]), point, by[-1])
         assert field.evaluate(point, by) == approx(expected, abs=1e-7 * np.abs(expected).max())
+
+
+def test_code_that_is_already_compiled_finds_the_derivatives_of_a_new_field():
+    point = [symbol(axis) for axis in "xyz"]
+    for degree in (3, 4):
+        field = Harmonics("field", 1.0, 1.0, random_field(degree, 2))
+        _, (slopes, _, columns), _ = compile_derivatives(point, field(*point)[:1], {}, 3, hot=False)
+        assert slopes(POINTS[0]).tolist() == [field.evaluate(POINTS[0], (axis,))[0] for axis in columns]
 
 
 def test_the_highest_degree_is_exact_at_every_latitude():

@@ -56,7 +56,7 @@ def check_derivatives(program, step, tolerance):
     random = np.random.default_rng(1)
     is_free = program.lower < program.upper
     rows, columns, _ = program.jacobian
-    z = program.start
+    z = program.start + 1e-4 * random.normal(size=program.size) * program.scale
     sizes = np.bincount(rows, np.abs(program.slopes(z)) * program.scale[columns], program.count) + 1e-30
     multipliers = random.normal(size=program.count) / np.maximum(sizes, 1e-9)
 
@@ -109,15 +109,16 @@ def test_collocation_has_the_order_of_lobatto_iiia(run_deck, nodes, segments):
     def error(count):
         deck = f"""
         mission {{ mode = optimize, minimize = "(k - 1)^2", tolerance = 0.01 }}
+        ipopt {{ tol = 1e-13 }}
         let k = free 1
         phase swing {{
-          duration = 4
+          duration = 6
           state x {{ initial = "k", rate = "v" }}
           state v {{ initial = 0, rate = "-x", bounds = [-9, 9] }}
           method collocation {{ segments = {count}, nodes = {nodes}, refine = false }}
         }}
         """
         ran = run_deck(deck).ok()
-        return math.hypot(ran.column("x")[-1] - math.cos(4), ran.column("v")[-1] + math.sin(4))
+        return math.hypot(ran.column("x")[-1] - math.cos(6), ran.column("v")[-1] + math.sin(6))
 
     assert math.log2(error(segments) / error(2 * segments)) == pytest.approx(2 * nodes - 2, abs=0.3)

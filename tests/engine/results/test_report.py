@@ -36,6 +36,7 @@ def opened(file, tmp_path):
 
 def test_the_translunar_report_draws_every_plot(run_deck, repo, tmp_path):
     body = opened(run_deck(repo / "decks/tli/tli.deck", "--report").ok().folder / "report.html", tmp_path)
+    assert "<option>burn</option>" in body
     titles = ["converged", "Verification", "Trajectory", "Ground track", "Controls", "Prices", "Mesh and convergence"]
     assert sorted(titles, key=body.index) == titles
     assert "<canvas" in body and "earth, turning with moon" in body and body.count('class="js-line"') > 30

@@ -123,3 +123,12 @@ def test_a_faulty_law_fails_the_flight(build, law, told):
 def test_a_missing_law_is_bad_input(build):
     with pytest.raises(InputError, match="needs the law `damp`"):
         lawful(build).fly()
+
+
+@pytest.mark.parametrize(("period", "most_evaluations"), [(0.002, 7.2), (0.1, 13.1)])
+def test_steps_that_samples_cut_short_are_cheap_and_still_accurate(build, period, most_evaluations):
+    states = [build.state("x", 0, u), build.state("u", 1, -x), build.state("n", 0, 0)]
+    simulator = Simulator(build.system(states, 20, samplers=(Sampler("n", e.const(period), ((n, n + 1),)),)))
+    flight = simulator.fly(record=False)
+    assert flight.reports["x"] == approx(math.sin(20), abs=1e-12)
+    assert simulator.program(0).equations.evaluations < most_evaluations * flight.reports["n"]

@@ -75,3 +75,26 @@ def test_a_python_law_has_no_transition_matrix(build):
     sampler = Sampler("x", e.ONE, ((x, x),), law="mine")
     with pytest.raises(RunError, match="`mine` is Python"):
         transition(build.system([build.state("x", 1, 0)], 2, samplers=(sampler,)), Plan())
+
+
+def test_the_multipliers_at_a_lagrange_point_in_the_rotating_frame(run_deck):
+    # At L4 the frequencies are the roots of w^4 - w^2 + 27 mu (1 - mu) / 4 = 0, and 1 across the plane (Szebehely).
+    deck = """
+    mission { transition = synodic }
+    body earth { mu = 0.99 km^3/s^2, radius = 1 m }
+    body moon { mu = 0.01 km^3/s^2, radius = 1 m, orbit circular { about = earth, radius = 1 km, angle = 0 deg } }
+    environment { gravity = [earth, moon] }
+    frame synodic { origin = earth, rotating = [earth, moon] }
+    vehicle probe { dry_mass = 1 kg }
+    phase rest {
+      initial { frame = synodic, position = "[0.5, sqrt(0.75), 0] * 1 km", velocity = [0, 0, 0] km/s }
+      duration = 2 s
+    }
+    """
+    found = run_deck(deck).ok().summary["transition"]
+    frequencies = [*np.roots([1, 0, -1, 0, 27 * 0.01 * 0.99 / 4]), 1, -1]
+    assert found["rows"][:2] == ["synodic.x [km]", "synodic.y [km]"]
+    assert sorted(math.atan2(z["imaginary"], z["real"]) for z in found["eigenvalues"]) == approx(
+        sorted(2 * np.array(frequencies)), abs=1e-9
+    )
+    assert "there is no frame `synodc`" in run_deck(deck.replace("transition = synodic", "transition = synodc")).stderr

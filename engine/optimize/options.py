@@ -1,0 +1,74 @@
+"""The deck's own options for Ipopt, checked by Ipopt itself."""
+
+import ctypes
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from types import SimpleNamespace
+
+from perilune.engine.optimize.solver import Options
+from perilune.models.errors import InputError, Problem
+
+# A deck loads no code, names no file to write, and does not turn its objective round.
+_REFUSED = ("option_file_name", "output_file", "hsllib", "pardisolib", "obj_scaling_factor")
+
+
+def checked(options: Iterable[tuple[str, str | int | float]]) -> Options:
+    """Return the options with each number of the type that Ipopt wants, or raise InputError."""
+    accepted: dict[str, str | int | float] = {}
+    problems = []
+    for name, value in options:
+        if name in _REFUSED:
+            problems.append(Problem(f"`ipopt {{ {name} }}` cannot be set from a deck", "Remove it."))
+            continue
+        with _printed() as said:
+            for form in (value, float(value)) if isinstance(value, int) else (value,):
+                if _is_accepted(name, form):
+                    accepted[name] = form
+                    break
+            else:
+                cure = " ".join(said().split())[-400:] or "Ipopt's manual lists the options."
+                problems.append(Problem(f"Ipopt does not accept `{name} = {value}` in the `ipopt` block", cure))
+    if problems:
+        raise InputError(problems)
+    return accepted
+
+
+def _is_accepted(name: str, value: str | int | float) -> bool:
+    import cyipopt
+
+    solver = cyipopt.Problem(1, 0, SimpleNamespace(objective=float, gradient=float))
+    try:
+        solver.add_option(name, value)
+    except (TypeError, OverflowError, UnicodeError):
+        return False
+    finally:
+        solver.close()
+    return True
+
+
+@contextmanager
+def _printed() -> Iterator[Callable[[], str]]:
+    """Catch what native code writes to standard output, which is for results."""
+
+    def flush() -> None:
+        with suppress(OSError, TypeError):
+            ctypes.CDLL(None).fflush(None)
+
+    with tempfile.TemporaryFile() as file:
+
+        def said() -> str:
+            flush()
+            file.seek(0)
+            return file.read().decode(errors="replace")
+
+        flush()
+        kept = os.dup(1)
+        os.dup2(file.fileno(), 1)
+        try:
+            yield said
+        finally:
+            flush()
+            os.dup2(kept, 1)
+            os.close(kept)
