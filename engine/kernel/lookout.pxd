@@ -1,6 +1,6 @@
 cimport cython
 
-from perilune.engine.kernel.equations cimport Equations, Memory, Status
+from perilune.engine.kernel.equations cimport Equations, Memory
 from perilune.engine.kernel.stepper cimport Stepper
 
 
@@ -30,7 +30,7 @@ cdef class Lookout(Memory):
     cdef void begin(self, double t, bint is_bare) noexcept nogil
     cdef void resume(self) noexcept nogil
     cdef void arm(self) noexcept nogil
-    cdef Status scan(self) noexcept nogil
+    cdef int scan(self) except -1 nogil
     cdef void look_at(self, double t, double* out) noexcept nogil
     cdef void measure_noise(self, const double* values) noexcept nogil
     cdef void learn_grain(self) noexcept nogil

@@ -7,19 +7,18 @@ step, while two crossings in one step are found however close they lie, and howe
 """
 
 cimport cython
+from cpython.exc cimport PyErr_CheckSignals
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
-from perilune.engine.kernel.equations cimport (
-    FLYING, NOT_FINITE, TOO_MANY_STEPS, Equations, Memory, Status, larger, same, smaller,
-)
+from perilune.engine.kernel.equations cimport FLYING, NOT_FINITE, TOO_MANY_STEPS, Equations, Memory, larger, same, smaller
 from perilune.engine.kernel.stepper cimport Stepper
 
 cdef double NUDGE = 1e-14  # the relative change of the states that stands for rounding
 cdef double ON_THRESHOLD = 1000  # a switch within this many roundings of its threshold starts on it
 cdef int MOST_HALVINGS = 200  # in a row, of a stride that is already tiny: a true jump needs under half as many
-cdef long long MOST_LOOKS = 20_000_000  # in one step
+cdef long long MOST_LOOKS = 10_000_000  # in one step
 
 
 cdef inline double lowest(double first, double last, double sag) noexcept nogil:
@@ -204,10 +203,10 @@ cdef class Lookout(Memory):
         self.t = t
         memcpy(self.last, self.now, self.outputs * sizeof(double))
 
-    cdef Status scan(self) noexcept nogil:
+    cdef int scan(self) except -1 nogil:
         """Walk to the end of the last step or to the first change of a switch, and leave the point there."""
         cdef double t, width, end = self.stepper.t1, direction = self.stepper.direction
-        cdef double least = 16 * DBL_EPSILON * larger(fabs(end), fabs(self.stepper.h))
+        cdef double least = larger(16 * DBL_EPSILON * larger(fabs(end), fabs(self.stepper.h)), 1e-100)
         cdef long long first_look = self.looks, next_measure = self.looks + 32
         cdef bint is_chosen, is_refined = False
         cdef int i, halvings = 0
@@ -230,6 +229,9 @@ cdef class Lookout(Memory):
                 if self.looks - first_look > MOST_LOOKS:
                     self.equations.blame()
                     return TOO_MANY_STEPS
+                if self.looks - first_look > 4096:
+                    with gil:
+                        PyErr_CheckSignals()
                 self.measure_noise(self.now)
                 next_measure = self.looks + 64 + 4 * self.equations.moving
             if width > 2 * least and not self.is_resolved(width):

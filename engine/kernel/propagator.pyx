@@ -22,6 +22,7 @@ from perilune.engine.kernel.equations import STATUSES
 cdef enum:
     ROWS = 400  # the most that a phase of unknown length gets by default
     KEPT_STEPS = 65536
+    STRETCH = 65536  # steps, over which a flight's pace is measured
     TROUBLES = 2000  # failed steps and changes of switches, after which a flight must have moved on
 
 cdef struct Sampler:
@@ -50,7 +51,7 @@ cdef class Propagator(Memory):
     cdef double* truths  # of `until` and the intervals
     cdef int sampler_count, intervals, guards
     cdef bint is_bare, watches_until, is_recording, is_thinning, is_anchored
-    cdef double t, end, direction, spacing, most_rows, troubled_at
+    cdef double t, end, direction, spacing, most_rows, troubled_at, paced_at
     cdef long long most_steps, step_gap, crossings, next_review, reviewed_crossings
     cdef const double[::1] times
     cdef const double[:, :, ::1] anchors
@@ -137,7 +138,7 @@ cdef class Propagator(Memory):
         cdef int i, status = FLYING
         self.direction = -1 if self.end < self.t else 1
         self.culprit, self.step_gap, self.crossings, self.reviewed_crossings = -1, 1, 0, 0
-        self.next_review, self.troubled_at = TROUBLES, self.t
+        self.next_review, self.troubled_at, self.paced_at = TROUBLES, self.t, self.t
         for i in range(self.sampler_count):
             self.samplers[i].number = ceil(self.direction * self.t / self.samplers[i].period - 1e-9)
         if self.direction * self.next_edge() <= self.direction * self.t:
@@ -325,21 +326,29 @@ cdef class Propagator(Memory):
     cdef int review(self) noexcept nogil:
         """Stop a flight that no longer gets anywhere."""
         cdef long long troubles = self.crossings + self.stepper.rejections, steps = self.stepper.steps
-        cdef double done
         cdef int status = FLYING
         if troubles >= self.next_review:
             if fabs(self.t - self.troubled_at) < 1e-6 * fabs(self.t) + 1e-11 * self.stepper.reach:
                 status = CHATTER if self.crossings - self.reviewed_crossings > TROUBLES // 8 else COLLAPSE
             self.next_review, self.troubled_at, self.reviewed_crossings = troubles + TROUBLES, self.t, self.crossings
-        if steps >= self.most_steps and self.t != self.end:
+        if self.t != self.end and (steps >= self.most_steps or (steps % STRETCH == 0 and self.is_too_slow())):
             status = TOO_MANY_STEPS
-        elif steps % 1048576 == 0 and not self.watches_until:
-            done = 1 - fabs(self.end - self.t) / self.stepper.reach
-            if steps > 20 * done * self.most_steps:
-                status = TOO_MANY_STEPS
         if status != FLYING:
             self.equations.blame()
         return status
+
+    cdef bint is_too_slow(self) noexcept nogil:
+        """Say whether the steps that are left fall far short, at the pace of the last stretch and at the mean pace.
+
+        The margin narrows as the evidence grows. `until` may come at any time, so it needs only some headway.
+        """
+        cdef double stretches = self.stepper.steps // STRETCH, left = fabs(self.end - self.t)
+        cdef double budget = <double>(self.most_steps - self.stepper.steps) / STRETCH
+        cdef double flown = self.stepper.reach - left, pace = fabs(self.t - self.paced_at)
+        self.paced_at = self.t
+        if self.watches_until:
+            return budget * pace < 1e-4 * fabs(self.t) < left
+        return budget * larger(pace, flown / stretches) * (1 + 64 / (stretches * stretches)) < left
 
     cdef int keep_rows(self, double t) except -1 nogil:
         """Record the rows before `t`. One that falls on `t` waits for the samples that are taken there."""

@@ -11,6 +11,7 @@ from perilune.engine.kernel.equations cimport (
 cdef double LEAST_SIZE = 1e-10  # in SI: a state smaller than this is held to an absolute error
 cdef double FADED = 1e-6  # so is one that has fallen to this part of its largest size
 cdef double ROUGHEST = 1e-7  # the largest relative error that is put down to rounding, and not to a singularity
+cdef double SHORTEST = 1e-100  # a step always moves the time on, and its reciprocal's square is a number
 cdef double FEWEST_STEPS = 16  # of a phase: slow states must not hide a brief change of a rate
 
 
@@ -39,7 +40,7 @@ cdef class Stepper(Memory):
     cdef void begin(self, double t, double end) noexcept nogil:
         self.direction, self.reach = -1 if end < t else 1, fabs(end - t)
         if self.is_fixed:
-            self.longest = self.step if self.step else self.reach / 1000
+            self.longest = self.step if self.step else larger(self.reach / 1000, SHORTEST)
         else:
             self.longest = larger(fabs(self.equations.span), self.reach) / FEWEST_STEPS
             self.longest = smaller(self.longest, self.step) if self.step else self.longest
@@ -69,7 +70,8 @@ cdef class Stepper(Memory):
         self.end_rate()
         self.y0, self.y1, self.t0 = self.y1, self.y0, self.t1
         copy(self.f0, self.f1, self.n)
-        left, least = fabs(stop - self.t0), 8 * DBL_EPSILON * larger(fabs(self.t0), 1e-12 * self.reach)
+        left = fabs(stop - self.t0)
+        least = larger(8 * DBL_EPSILON * larger(fabs(self.t0), 1e-12 * self.reach), SHORTEST)
         if self.is_fixed:
             self.proposal = (floor(self.direction * self.t0 / self.longest + 1e-6) + 1) * self.longest
             self.proposal -= self.direction * self.t0

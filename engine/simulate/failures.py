@@ -109,7 +109,7 @@ class Inquest:
             cure = "look for a singularity there, such as a collision or a mass near 0, or for a `sign` that chatters"
             cause = f"the step has collapsed to nothing{self._fastest(program, point)}"
             return self.error(phase, time, cause, cure)
-        cause = f"it needs more than {MOST_STEPS:,} steps{self._fastest(program, point)}"
+        cause = f"at this pace it needs more than {MOST_STEPS:,} steps{self._fastest(program, point)}"
         return self.error(phase, time, cause, "slow the fastest dynamics, loosen `tolerance`, or split the phase")
 
     def _fastest(self, program: Program, point: Sequence[float]) -> str:

@@ -131,7 +131,7 @@ class Program:
     def kernel(self, method: Method) -> Kernel:
         key = (method.integrator, method.tolerance, method.step)
         if key not in self._kernels:
-            stepper = _stepper(self.equations, method)
+            stepper = _stepper(self.equations, method, is_sampled=bool(self.phase.samplers))
             lookout = Lookout(stepper, len(self.peaks))
             propagator = Propagator(lookout, self._samplers, len(self.phase.intervals))
             self._kernels[key] = Kernel(stepper, lookout, propagator)
@@ -176,14 +176,15 @@ def excesses(constraint: Constraint) -> tuple[Expr, ...]:
     return {"<=": (residual,), ">=": (-residual,), "==": (residual, -residual)}[constraint.relation]
 
 
-def _stepper(equations: Equations, method: Method) -> Any:
+def _stepper(equations: Equations, method: Method, *, is_sampled: bool) -> Any:
     tolerance, step = max(method.tolerance, 1e-16), abs(method.step or 0.0)
     if method.integrator == "adams":
         from perilune.engine.kernel.adams import Adams
 
         return Adams(equations, tolerance, step)
     tableau = TABLEAUS[method.integrator]
-    return RungeKutta(equations, tableau, tolerance, step)
+    lighter = TABLEAUS["dopri5"] if is_sampled and tableau.order > TABLEAUS["dopri5"].order else None
+    return RungeKutta(equations, tableau, tolerance, step, lighter)
 
 
 def _switches(outputs: Iterable[Expr], varying: set[Expr]) -> list[Expr]:

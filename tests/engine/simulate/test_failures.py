@@ -4,9 +4,10 @@ import signal
 import pytest
 
 from perilune.engine.simulate import leg
+from perilune.engine.simulate.simulator import Simulator
 from perilune.models.errors import InputError, Place
 from perilune.models.graph import expr as e
-from perilune.models.system import TIME, Guard, Origin, Sampler
+from perilune.models.system import TIME, Guard, Method, Origin, Sampler
 
 x, y = e.symbol("x"), e.symbol("y")
 LINE = Place("test.deck", 7, 3)
@@ -102,6 +103,21 @@ def test_a_stiff_flight_meets_the_limit_on_steps(build, monkeypatch):
     monkeypatch.setattr(leg, "MOST_STEPS", 1000)
     states = [build.state("x", 1, -1e6 * (x - y) + 1), build.state("y", 1, 1e-9)]
     assert "it needs more than" in build.fly(states, 100).failure
+
+
+@pytest.mark.parametrize(("duration", "most_steps"), [(1e3, 2**20), (1e6, 2**16)])
+def test_a_flight_that_is_bound_to_pass_the_limit_gives_up_early(build, duration, most_steps):
+    states = [build.state("x", 1, -1e6 * (x - y) + 1), build.state("y", 1, 1e-9)]
+    simulator = Simulator(build.system(states, duration))
+    assert "at this pace it needs more than 50,000,000 steps" in simulator.fly(record=False).failure
+    assert simulator.program(0).kernel(Method()).stepper.steps <= most_steps
+
+
+@pytest.mark.parametrize("integrator", ["rk4", "dopri5", "rkf78", "dop853", "adams"])
+@pytest.mark.parametrize("duration", [5e-324, -1e-310, 1e-150])
+def test_the_shortest_of_phases_ends(build, integrator, duration):
+    end = build.reports(build.orbit(7000, 8), duration, method={"integrator": integrator}, probes={"top": ("max", x)})
+    assert (end["duration"], end["x"], end["top"]) == (duration, 7000, 7000)
 
 
 def test_ctrl_c_stops_a_flight_and_keeps_its_rows(build):
