@@ -16,7 +16,7 @@ from perilune.models.graph.expr import ZERO, Expr
 from perilune.models.graph.walk import substitute, symbols
 from perilune.models.system import POSITION, TIME, VELOCITY, Free, Method, Motion, Phase
 
-_PATIENCE = 4
+_PATIENCE = 16  # evaluations before a formula is compiled: a guess that is already well aimed takes fewer
 _ROUGH = Method(tolerance=1e-9)
 _GIVEN = (*POSITION, *VELOCITY)
 

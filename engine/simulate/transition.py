@@ -5,9 +5,9 @@ the chain rule, and jump where a switch changes the rates at a time that itself 
 Aizerman and Gantmakher, 1958).
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from perilune.models.errors import RunError
 from perilune.models.graph.calculus import derivative
 from perilune.models.graph.expr import ONE, ZERO, Expr, symbol
 from perilune.models.graph.walk import substitute, symbols
-from perilune.models.system import PHASE_TIME, TIME, Phase, Probe, State, System, Unit
+from perilune.models.system import PHASE_TIME, POSITION, TIME, VELOCITY, Phase, Probe, State, System, Unit
 
 Seeds = dict[Expr, Expr]  # the variation of each symbol, for one column
 
@@ -44,6 +44,9 @@ def transition(system: System, plan: Plan) -> Transition:
     first, last = system.phases[0].states, system.phases[-1].states
     columns: list[Seeds] = [{} for _ in first]
     phases = [_closed(phase, plan) for phase in system.phases]
+    ends = _FramedEnd(phases[0], "start"), _FramedEnd(phases[-1], "end")
+    for index, end in zip((0, -1), ends):
+        phases[index] = replace(phases[index], probes=(*phases[index].probes, *end.probes))
     used = _used_symbols(phases)
     varied = [_varied(phase, phases, columns, used) for phase in phases]
     whole = replace(system, phases=tuple(varied), reports=(), objective=None)
@@ -57,7 +60,33 @@ def transition(system: System, plan: Plan) -> Transition:
     if flight.failure:
         raise RunError(f"the transition matrix cannot be found: {flight.failure}")
     slots = [[whole.layout[_entry(state, k)] for k in range(len(first))] for state in last]
-    return Transition(last, first, flight.values[np.array(slots, int).reshape(len(last), len(first))])
+    matrix = flight.values[np.array(slots, int).reshape(len(last), len(first))]
+    before, after = (end.jacobian(flight.values, whole.layout) for end in ends)
+    return Transition(ends[1].states, ends[0].states, after @ matrix @ np.linalg.inv(before))
+
+
+class _FramedEnd:
+    """The states at one end of a flight, with the motion in the frame that the deck asks for, if it does."""
+
+    def __init__(self, phase: Phase, end: Literal["start", "end"]) -> None:
+        states, motion = list(phase.states), phase.motion
+        self._slopes: dict[tuple[int, int], Probe] = {}
+        if motion and motion.framed:
+            places = [n for n, state in enumerate(states) if state.symbol in motion.states]
+            given = dict(zip((*POSITION, *VELOCITY), (*motion.position, *motion.velocity)))
+            viewed = substitute([output.value for output in motion.framed], given)
+            for column, output in zip(places, motion.framed):
+                for row, slope in zip(places, derivative(viewed, {states[column].symbol: ONE})):
+                    self._slopes[row, column] = Probe(symbol(f"#frame {end} {row} {column}"), end, slope)
+                states[column] = states[column]._replace(name=output.name, unit=output.unit)
+        self.states, self.probes = tuple(states), tuple(self._slopes.values())
+
+    def jacobian(self, values: np.ndarray, layout: Mapping[Expr, int]) -> np.ndarray:
+        """Return the change of these states with the phase's own, once the probes have been flown."""
+        matrix = np.eye(len(self.states))
+        for entry, probe in self._slopes.items():
+            matrix[entry] = values[layout[probe.symbol]]
+        return matrix
 
 
 def _variation(item: Expr, column: int) -> Expr:

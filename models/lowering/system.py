@@ -122,6 +122,6 @@ def _system(mission: MissionScope, name: str, varied: Iterable[str]) -> System:
         solver_options=options or (),
         continuations=tuple(filter(None, continuations)),
         dispersions=dispersions,
-        transition=block.flag("transition"),
+        transition=(block.word("transition") or "").lower() != "false",
         warnings=tuple(mission.warnings),
     )

@@ -1,7 +1,17 @@
 """The mission and its phases."""
 
 from perilune.models.units import NAMED
-from perilune.models.vocabulary.entries import CONDITION, EPOCH, FLAG, INTEGER, UNIT, VERBATIM, Key, Kind, Quantity
+from perilune.models.vocabulary.entries import (
+    CONDITION,
+    EPOCH,
+    INTEGER,
+    NAME,
+    UNIT,
+    VERBATIM,
+    Key,
+    Kind,
+    Quantity,
+)
 
 ENTRIES = (
     Kind("deck", "The top level.", within=(), statements=("let", "require", "report", "record", "disperse")),
@@ -29,7 +39,13 @@ ENTRIES = (
                 limits="> 0",
                 varies="never",
             ),
-            Key("transition", FLAG, "Also give the whole flight's transition matrix, and its eigenvalues.", "false"),
+            Key(
+                "transition",
+                NAME,
+                "`true` also gives the whole flight's transition matrix, and its eigenvalues. The name of a frame "
+                "gives them for the position and velocity in that frame.",
+                "false",
+            ),
             Key("seed", INTEGER, "Picks the noise of a single run.", "0", limits=">= 0, < 1e15", varies="never"),
         ),
     ),
