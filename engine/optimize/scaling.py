@@ -63,11 +63,12 @@ def _scale_states(
     targets = statement.evaluate([statement.targets[ends[n]] for n in aimed], iterate.values)
     sizes[aimed] = np.maximum(sizes[aimed], np.abs(targets))
     sizes = _by_group(phase.states, sizes)
+    carriers = phase.motion.states if phase.motion and phase.motion.states else {}
     if leg.states and not iterate.scales.any():
-        sizes[leg.states] = _guessed_sizes(leg, path, points, sizes[leg.states])
+        is_sure = np.array([state.symbol in carriers for state in leg.pick(leg.states)]) & (sizes[leg.states] > 0)
+        sizes[leg.states] = _guessed_sizes(leg, path, points, sizes[leg.states], is_sure)
         sizes = _by_group(phase.states, sizes)
     sizes = np.maximum(sizes, _FASTEST_SHRINK * iterate.scales[slots])
-    carriers = phase.motion.states if phase.motion and phase.motion.states else {}
     for n, state in enumerate(phase.states):
         is_pure = not state.unit.name and statement.system.time_unit.name
         if state.is_unit_length or (state.symbol in carriers and (is_pure or state.unit.is_angle)):
@@ -78,7 +79,7 @@ def _scale_states(
     scales[slots] = scales[[layout[end] for end in ends]] = sizes
 
 
-def _guessed_sizes(leg: Leg, path: Path, points: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+def _guessed_sizes(leg: Leg, path: Path, points: np.ndarray, sizes: np.ndarray, is_sure: np.ndarray) -> np.ndarray:
     """Size a state that is guessed as next to 0 by how far its rate moves it, or could if the others changed."""
     count = len(sizes)
     function, rows, columns = leg.flow.jacobian
@@ -91,7 +92,7 @@ def _guessed_sizes(leg: Leg, path: Path, points: np.ndarray, sizes: np.ndarray) 
         inputs[:count] = sizes
         reach = np.bincount(rows, slopes * np.where(is_angle, 1.0, inputs)[columns], leg.flow.outputs)[:count]
         fallback = np.where(moved[:count] > _NEXT_TO_NOTHING * reach, moved[:count], reach)
-        sizes = np.where(sizes > _NEXT_TO_NOTHING * fallback, sizes, fallback)
+        sizes = np.where(is_sure | (sizes > _NEXT_TO_NOTHING * fallback), sizes, fallback)
     return sizes
 
 
