@@ -34,7 +34,9 @@ class Triplets(NamedTuple):
     factor: np.ndarray
 
     def __call__(self, given: np.ndarray, size: int) -> np.ndarray:
-        return np.bincount(self.target, self.factor * given[self.source], size)
+        terms = given.take(self.source)
+        terms *= self.factor
+        return np.bincount(self.target, terms, size)
 
     def take(self, chosen: np.ndarray) -> Triplets:
         return Triplets(self.target[chosen], self.source[chosen], self.factor[chosen])

@@ -84,6 +84,8 @@ def _guessed_sizes(leg: Leg, path: Path, points: np.ndarray, sizes: np.ndarray, 
     count = len(sizes)
     function, rows, columns = leg.flow.jacobian
     moved, slopes = (np.nan_to_num(np.abs(f(points)), posinf=0.0).mean(axis=0) for f in (leg.flow.value, function))
+    stiffness = 1 + np.bincount(rows, slopes * (rows == columns), leg.flow.outputs)[:count]  # it holds itself back
+    moved = moved[:count] / stiffness
     inputs = np.zeros(leg.flow.inputs)
     inputs[count : count + len(leg.controls)] = np.abs(path.controls[..., leg.controls]).max(axis=(0, 1))
     items: list[State | Control] = [*leg.pick(leg.states), *(leg.phase.controls[n] for n in leg.controls)]
@@ -91,7 +93,8 @@ def _guessed_sizes(leg: Leg, path: Path, points: np.ndarray, sizes: np.ndarray, 
     for _ in range(3):  # along a chain of states, each the rate of the one before
         inputs[:count] = sizes
         reach = np.bincount(rows, slopes * np.where(is_angle, 1.0, inputs)[columns], leg.flow.outputs)[:count]
-        fallback = np.where(moved[:count] > _NEXT_TO_NOTHING * reach, moved[:count], reach)
+        reach /= stiffness
+        fallback = np.where(moved > _NEXT_TO_NOTHING * reach, moved, reach)
         sizes = np.where(is_sure | (sizes > _NEXT_TO_NOTHING * fallback), sizes, fallback)
     return sizes
 

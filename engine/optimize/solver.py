@@ -3,17 +3,18 @@
 import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from perilune.engine.kernel import symmetric
 from perilune.engine.optimize.program import OBJECTIVE, PENALTY, Program, Triplets
 
 Options = Mapping[str, str | int | float]
 Watcher = Callable[[int, float, float, float], None]  # the iteration, the objective, the two infeasibilities
 
-SOLVED, INTERRUPTED, INVALID_NUMBER = 0, 5, -13
+SOLVED, INTERRUPTED, INVALID_OPTION, INVALID_NUMBER = 0, 5, -12, -13
 STATUS_TEXT = {  # IpReturnCodes_inc.h
     1: "it reached only a loose tolerance",
     2: "it found no nearby point that meets the constraints",
@@ -26,7 +27,7 @@ STATUS_TEXT = {  # IpReturnCodes_inc.h
     -5: "it ran out of time",
     -10: "there are more equalities than unknowns",
     -11: "the problem is not well defined",
-    -12: "an option is not valid",
+    INVALID_OPTION: "an option is not valid",
     INVALID_NUMBER: "an expression or its derivative is not a number",
     -102: "it ran out of memory",
 }
@@ -41,6 +42,15 @@ ALWAYS: Options = {
     "mumps_pivot_order": 0,
     "mumps_mem_percent": 100,
     "acceptable_iter": 0,
+}
+_OUR_LINEAR_SOLVER: Options = {
+    "linear_solver": "ma27",
+    "hsllib": symmetric.__file__,
+    "linear_system_scaling": "none",
+    "ma27_pivtol": 1e-7,  # Ipopt raises it if its residuals call for that
+    "ma27_pivtolmax": 0.1,
+    "ma27_la_init_factor": 2.0,
+    "ma27_liw_init_factor": 2.0,
 }
 _RIDGE_ITERATIONS = 10  # in a row, each of which met negative curvature
 _NUDGE = 1e-2
@@ -209,12 +219,21 @@ def run_ipopt(
     limits: tuple[np.ndarray, np.ndarray],
     options: Options,
 ) -> tuple[np.ndarray, dict[str, Any]]:
+    """Solve with our own linear solver, unless `options` names one, or this build of Ipopt cannot load it."""
     import cyipopt
 
-    solver = cyipopt.Problem(len(x), len(limits[0]), callbacks, *bounds, *limits)
-    try:
-        for name, value in {**ALWAYS, **options}.items():
-            solver.add_option(name, value)
-        return solver.solve(x)
-    finally:
-        solver.close()
+    def run(settings: Options) -> tuple[np.ndarray, dict[str, Any]]:
+        solver = cyipopt.Problem(len(x), len(limits[0]), callbacks, *bounds, *limits)
+        try:
+            for name, value in {**ALWAYS, **settings, **options}.items():
+                solver.add_option(name, value)
+            return solver.solve(x)
+        finally:
+            solver.close()
+
+    if "linear_solver" not in options:
+        with suppress(TypeError):  # cyipopt's word for an option that Ipopt does not know
+            result = run(_OUR_LINEAR_SOLVER)
+            if result[1]["status"] != INVALID_OPTION:
+                return result
+    return run({})
