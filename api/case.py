@@ -87,12 +87,13 @@ class Case:
         progress: Callable[[Iteration], None] | None = None,
         log: Path | None = None,
     ) -> Run:
+        from perilune.engine.results.audit import audited
         from perilune.engine.results.runs import execute, with_transition
 
         system = self.lower()
         check_laws(system, laws or {})
         plan, warnings = start if isinstance(start, tuple) else self.plan(start)
-        return with_transition(execute(system, plan, laws, progress, log)._replace(notes=warnings))
+        return with_transition(audited(execute(system, plan, laws, progress, log)._replace(notes=warnings)))
 
 
 def check_laws(system: System, laws: Mapping[str, object]) -> None:

@@ -1,0 +1,23 @@
+"""A history holds no NaN with exit code 0, and a simulation tells of the bounds that it ignores."""
+
+import pytest
+
+FALL = "phase fall { duration = 3, state x { initial = 1, rate = -1, bounds = [LOW, 1] } }\n"
+
+
+@pytest.mark.parametrize("mode", ["simulate", "optimize"])
+def test_a_record_that_is_nan_fails_the_run(run_deck, mode):
+    ran = run_deck(FALL.replace("LOW", "-9") + 'record root = "sqrt(x + 0.005)"', "--mode", mode)
+    assert ran.code == 3 and ran.summary["status"] == "failed" and len(ran.history) > 100
+    assert "case.deck:2:15: phase fall failed at time 1.01: the record root is not a number" in ran.stderr
+    assert '"sqrt(x + 0.005)" takes the square root of -0.005' in ran.stderr
+
+
+def test_a_guarded_record_and_an_infinite_one_do_not(run_deck):
+    ran = run_deck(FALL.replace("LOW", "-9") + 'record root = "if(x > 0, sqrt(x), 0)", record far = "1 / (x - 1)"')
+    assert ran.ok().column("root")[[0, -1]].tolist() == [1, 0]
+
+
+def test_a_state_out_of_bounds_is_a_warning(run_deck):
+    assert "x is outside its bounds by time 1.51" in run_deck(FALL.replace("LOW", "-0.505")).ok().stderr
+    assert run_deck(FALL.replace("LOW", "-2")).ok().stderr == ""
