@@ -35,7 +35,7 @@ def output_rows(track: Track) -> np.ndarray:
 def step_rows(track: Track, most: int) -> np.ndarray:
     """Return the rows at the integrator's steps, evenly thinned to about `most`, with both ends."""
     count = len(track.steps)
-    picked = np.unique(np.append(np.arange(0, count, -(-count // most)), count - 1)) if count else slice(None)
+    picked = np.append(np.arange(0, count - 1, -(-count // most)), count - 1) if count else slice(None)
     return np.column_stack([track.steps[picked], track.step_states[picked], track.step_controls[picked]])
 
 

@@ -15,7 +15,7 @@ from perilune.models.errors import InputError, Place, Problem
 from perilune.models.spelling import excerpt
 from perilune.models.units import Measure, parse_unit
 
-_WORDS = ("phase", "date", "status", "message", "reason")
+_WORDS = {"time": ("phase", "date"), "run": ("status", "message", "reason")}  # by the first column
 _CURE = "Run the deck again, or restore the file from a copy."
 
 
@@ -58,7 +58,7 @@ def parse_table(text: str, path: Path, first: str) -> Table:
         cells = [row[index].strip() for _, row in lines]
         key = heading.strip() if name in table.numbers or name in table.words else name
         wrong, values = _numbers(cells, header[1])
-        if not unit and name in _WORDS and (wrong is not None or key not in table.words):
+        if not unit and name in _WORDS[first] and (wrong is not None or key not in table.words):
             table.words[key] = cells
         elif wrong is None:
             measure = _measure(unit, Place(str(path), above + 1))

@@ -11,7 +11,7 @@ import numpy as np
 from perilune.models.errors import Place
 from perilune.models.system import System, Unit
 
-_HEADING = re.compile(r"(.*?) *\[([^\[\]]*)\]")
+_HEADING = re.compile(r"(.*?)(?: +\[|\[(?!\d+\]))([^\[\]]*)\]")  # `q[0]` is a component, with no unit
 
 
 def quantity(value: float | None, unit: Unit) -> dict[str, Any]:

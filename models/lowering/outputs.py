@@ -16,7 +16,7 @@ from perilune.models.units import PURE
 if TYPE_CHECKING:
     from perilune.models.lowering.scope import MissionScope, Scope
 
-_OWN_COLUMNS = ("time", "phase", "date")
+OWN_COLUMNS = ("time", "phase", "date")
 
 
 def _number(scope: Scope, line: Statement) -> Number:
@@ -76,7 +76,7 @@ def objective(mission: MissionScope) -> Output | None:
 
 
 def _record(scope: Scope, line: Statement) -> Output:
-    if line.name in _OWN_COLUMNS:
+    if line.name in OWN_COLUMNS:
         fail(f"the history has a column `{line.name}` of its own", "Give the record another name.", line.place)
     number = _number(scope, line)
     probes.check_known(scope, symbols([number.expr]), line.value.place)

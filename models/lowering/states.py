@@ -11,6 +11,7 @@ from perilune.models.graph.expr import ZERO, Expr
 from perilune.models.graph.vector import Vector
 from perilune.models.lowering import choices, keys, names, starts
 from perilune.models.lowering.lazy import per_phase
+from perilune.models.lowering.outputs import OWN_COLUMNS
 from perilune.models.lowering.starts import OWN, StateGroup
 from perilune.models.lowering.values import Shape, Value, common, describe, make
 from perilune.models.mission import Block, Node, Statement
@@ -86,7 +87,8 @@ def value(scope: Scope, block: Block) -> Value:
         with located(block.place):
             dimension, shape = _form(scope, block)
         size = shape[0] if shape else None
-        group = StateGroup(OWN + block.name, [dimension] * (size or 1), size, (), block.place)
+        labels = [f"state.{block.name}"] if block.name in OWN_COLUMNS and not size else ()
+        group = StateGroup(OWN + block.name, [dimension] * (size or 1), size, labels, block.place)
         group.is_carried = False
         group.first = lambda: Vector(_first(scope, block, group, shape))
         group.rate = lambda: Vector(_rate(scope, block, dimension, shape))

@@ -154,3 +154,14 @@ def test_the_doubt_of_resampling_covers_its_error_at_kinks_and_jumps(at, count, 
     times, wanted = np.linspace(0, 1, count), np.linspace(0, 1, 101)
     values, doubt = resample(times, shape(4 * (times - at)), wanted)
     assert (np.abs(values - shape(4 * (wanted - at))) <= doubt + 1e-12).all()
+
+
+@pytest.mark.parametrize("column", ["q[1]", "status", "state.phase", "state.date", "state.time"])
+def test_a_column_is_compared_whatever_its_name(run_deck, cli, tmp_path, column):
+    states = "".join(f"state {name} {{ initial = 1, rate = 1 }}\n" for name in ("status", "phase", "date", "time"))
+    run_deck(states + 'state q { initial = [1, 0, 0, 0], rate = "-q" }\nphase p { duration = 1 }', out="a").ok()
+    shutil.copytree(tmp_path / "a", tmp_path / "b")
+    both_ways(cli).ok()
+    edit_history(tmp_path / "b", lambda table: table.assign(**{column: table[column].map(float) + 0.1}))
+    ran = both_ways(cli)
+    assert ran.code == 1 and f"{column} in phase `p`" in ran.stdout
