@@ -95,7 +95,7 @@ _POUND_FORCE = _POUND * G0
 _PREFIXES = {"G": 1e9, "M": 1e6, "k": 1e3, "h": 1e2, "c": 1e-2, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "n": 1e-9}
 # Spellings, of which the first takes the prefixes; prefixes; size in SI; dimension.
 UNITS: tuple[tuple[str, str, float, Dimension], ...] = (
-    ("m meter meters metre metres", "Mkcmuµ", 1.0, LENGTH),
+    ("m meter meters metre metres", "GMkcmuµ", 1.0, LENGTH),
     ("kilometer kilometers kilometre kilometres", "", 1e3, LENGTH),
     ("ft foot feet", "k", _FOOT, LENGTH),
     ("in inch inches", "", 0.0254, LENGTH),
@@ -110,36 +110,47 @@ UNITS: tuple[tuple[str, str, float, Dimension], ...] = (
     ("g gram grams", "Mmuµ", 1e-3, MASS),
     ("t tonne tonnes", "", 1e3, MASS),
     ("lbm lb lbs", "k", _POUND, MASS),
+    ("oz", "", _POUND / 16, MASS),
     ("slug slugs", "", _POUND_FORCE / _FOOT, MASS),
     ("s sec secs second seconds", "kmuµn", 1.0, TIME),
+    ("msec", "", 1e-3, TIME),
     ("min mins minute minutes", "", 60.0, TIME),
     ("h hr hrs hour hours", "", 3600.0, TIME),
     ("d day days", "", _DAY, TIME),
-    ("week weeks", "", 7 * _DAY, TIME),
+    ("week weeks wk", "", 7 * _DAY, TIME),
     ("yr year years", "", 365.25 * _DAY, TIME),
+    ("century centuries cy", "", 36525 * _DAY, TIME),
     ("Hz", "k", 1.0, Dimension(time=-1)),
     ("rad radian radians", "muµn", 1.0, ANGLE),
     ("deg ° degs degree degrees", "", _DEGREE, ANGLE),
     ("arcmin", "", _DEGREE / 60, ANGLE),
     ("arcsec", "", _DEGREE / 3600, ANGLE),
+    ("mas", "", _DEGREE / 3.6e6, ANGLE),
     ("rev revs", "", math.tau, ANGLE),
     ("rpm", "", math.tau / 60, NAMED["angular_rate"]),
     ("kt kts kn knot knots", "", 1852 / 3600, SPEED),
+    ("kph", "", 1 / 3.6, SPEED),
     ("mph", "", 0.44704, SPEED),
     ("fps", "", _FOOT, SPEED),
     ("g0", "", G0, ACCELERATION),
     ("N newton newtons", "Mkmuµ", 1.0, FORCE),
     ("lbf", "kM", _POUND_FORCE, FORCE),
     ("kip kips", "", 1e3 * _POUND_FORCE, FORCE),
+    ("ozf", "", _POUND_FORCE / 16, FORCE),
+    ("dyn", "", 1e-5, FORCE),
     ("kgf", "", G0, FORCE),
     ("Pa", "GMkhmuµn", 1.0, PRESSURE),
     ("bar", "m", 1e5, PRESSURE),
     ("atm", "", 101325.0, PRESSURE),
-    ("psi", "", _POUND_FORCE / 0.0254**2, PRESSURE),
+    ("torr", "", 101325 / 760, PRESSURE),
+    ("psi psia", "", _POUND_FORCE / 0.0254**2, PRESSURE),
+    ("ksi", "", 1e3 * _POUND_FORCE / 0.0254**2, PRESSURE),
     ("psf", "", _POUND_FORCE / _FOOT**2, PRESSURE),
     ("J", "GMk", 1.0, ENERGY),
+    ("Wh", "Mk", 3600.0, ENERGY),
     ("BTU", "", 1055.05585262, ENERGY),
     ("W", "GMkm", 1.0, POWER),
+    ("hp", "", 550 * _FOOT * _POUND_FORCE, POWER),
     ("K", "", 1.0, TEMPERATURE),
     ("degR °R", "", 5 / 9, TEMPERATURE),
     ("% percent", "", 0.01, PURE),
@@ -217,7 +228,19 @@ def parse_unit(text: str) -> Measure:
 _BASES = (MASS, LENGTH, ANGLE, TEMPERATURE, TIME)
 _SI = dict(zip(_BASES, (Unit("kg"), Unit("m"), Unit("rad", 1.0, True), Unit("K"), Unit("s"))))
 _USUAL = _SI | {LENGTH: Unit("km", 1e3), ANGLE: Unit("deg", _DEGREE, True)}
-_USUAL_NAMES = {FORCE: "kN", PRESSURE: "Pa", ENERGY: "N*m", POWER: "W", NAMED["density"]: "kg/m^3"}
+# Dimensions that are not shown in base units: their SI unit, the default one, and the one that goes with US masses.
+_DERIVED = {
+    FORCE: ("N", "kN", "lbf"),
+    PRESSURE: ("Pa", "Pa", "psf"),
+    ENERGY: ("N*m", "N*m", "ft*lbf"),
+    POWER: ("W", "W", "ft*lbf/s"),
+    FORCE * TIME: ("N*s", "kN*s", "lbf*s"),
+    ENERGY * TIME: ("N*m*s", "N*m*s", "ft*lbf*s"),
+    POWER / NAMED["area"]: ("W/m^2", "W/m^2", "BTU/ft^2/s"),
+    NAMED["density"]: ("kg/m^3", "kg/m^3", "slug/ft^3"),
+    NAMED["inertia"]: ("kg*m^2", "kg*m^2", "slug*ft^2"),
+}
+_US_MASSES = (_POUND, _POUND * 1e3, _POUND_FORCE / _FOOT)
 
 
 def shown(dimension: Dimension | None, chosen: Mapping[Dimension, Unit] = MappingProxyType({})) -> Unit:
@@ -228,14 +251,18 @@ def shown(dimension: Dimension | None, chosen: Mapping[Dimension, Unit] = Mappin
         dimension = dimension._replace(angle=0)  # r * omega is a speed
     if dimension in chosen:
         return chosen[dimension]
-    if dimension in _USUAL_NAMES and LENGTH not in chosen and MASS not in chosen:
-        return parse_unit(_USUAL_NAMES[dimension]).unit
-    return _composed(dimension, {**_USUAL, **chosen})
+    bases = {**_USUAL, **chosen}
+    if dimension in _DERIVED:
+        si, usual, customary = _DERIVED[dimension]
+        return parse_unit(
+            customary if bases[MASS].scale in _US_MASSES else si if bases[LENGTH].scale == 1 else usual
+        ).unit
+    return _composed(dimension, bases)
 
 
 def si_name(dimension: Dimension) -> str:
     """Return the name of a dimension's SI unit."""
-    return "N" if dimension == FORCE else _USUAL_NAMES.get(dimension) or _composed(dimension, _SI).name
+    return _DERIVED[dimension][0] if dimension in _DERIVED else _composed(dimension, _SI).name
 
 
 def _composed(dimension: Dimension, bases: Mapping[Dimension, Unit]) -> Unit:

@@ -5,12 +5,12 @@ from dataclasses import replace
 from perilune.models import addresses
 from perilune.models.addresses import Target
 from perilune.models.bodies import BUILT_IN
-from perilune.models.errors import Place, fail
+from perilune.models.errors import InputError, Place, fail
 from perilune.models.mission import Block, Node, Statement
 from perilune.models.spelling import excerpt, match
 from perilune.models.vocabulary.entries import FILE
 from perilune.models.vocabulary.index import kinds_within
-from perilune.parser.syntax import parse_value
+from perilune.parser.syntax import parse_expression, parse_value
 
 SOURCE = "--set"  # the file that a setting's place names
 
@@ -26,7 +26,7 @@ def apply(root: Block, setting: str) -> Block:
     if key and key.type == FILE and not text.strip().startswith(('"', "'")):
         value = Node("string", value_place, f'"{text.strip()}"')  # a shell has taken the quotes
     else:
-        value = parse_value(text, value_place)
+        value = _value(text, value_place)
     lets = {let.name: let for let in block.lines("let")}
     old = lets.get(target.name) if target.is_let else block.given.get(target.name)
     if target.component is not None:
@@ -46,6 +46,18 @@ def apply(root: Block, setting: str) -> Block:
         siblings = [changed if child is block else child for child in parent.blocks]
         block, changed = parent, replace(parent, blocks=tuple(siblings + [changed] * (block not in parent.blocks)))
     return changed
+
+
+def _value(text: str, place: Place) -> Node:
+    """Read a value, or else an expression whose quotes a shell has taken."""
+    try:
+        return parse_value(text, place)
+    except InputError as error:
+        try:
+            parse_expression(text, place)
+        except InputError:
+            raise error from None
+    return Node("string", place._replace(column=place.column - 1), f'"{text}"')
 
 
 def _addition(root: Block, parts: list[str]) -> Target | None:

@@ -80,15 +80,16 @@ def _part(scope: Scope, node: Node) -> Value:
     value = evaluate(scope, node.args[0])
     for selector in node.args[1:]:
         if selector.op == "component":
-            index: float = "xyz".find(selector.text[1:].lower()) if len(selector.text) == 2 else -1
+            part = value.component(selector.text[1:])
         else:
             number = shaped(evaluate(scope, selector), (), "an index", selector.place).numbers[0]
             check(number, PURE, "an index", selector.place)
             index = scope.mission.fixed(number.expr, "an index", selector.place)
-        if not value.shape or index not in range(value.shape[0]):
+            part = value.rows()[int(index)] if value.shape and index in range(value.shape[0]) else None
+        if part is None:
             cure = "Components are `.x`, `.y` and `.z`, or `[0]`, `[1]` and so on."
             fail(f"{describe(value.shape)} has no such component", cure, selector.place)
-        value = value.rows()[int(index)]
+        value = part
     return value
 
 

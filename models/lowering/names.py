@@ -50,15 +50,14 @@ def look_up(scope: Scope, path: Path, arguments: Arguments, place: Place) -> Val
 
 def components(value: Value, path: Path) -> Value | None:
     """Follow `.x`, `.y` and `.z`."""
+    found: Value | None = value
     for word in path:
-        if not value.shape or word.lower() not in AXES[: value.shape[0]]:
-            return None
-        value = value.rows()[AXES.index(word.lower())]
-    return value
+        found = found and found.component(word)
+    return found
 
 
 def _own(scope: Scope, head: str, rest: Path, arguments: Arguments) -> Value | None:
-    if head in scope.definitions and arguments is None and all(word.lower() in AXES for word in rest):
+    if head in scope.definitions and arguments is None and all(word.lower() in ("w", *AXES) for word in rest):
         block, let = scope.definitions[head]
         whole = hook("keys.let_value")(scope, block, let) if let else hook("states.value")(scope, block)
         if value := components(whole, rest):

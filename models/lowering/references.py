@@ -20,6 +20,7 @@ from perilune.models.reference import Known, Leg, Moment, Reference
 from perilune.models.spelling import excerpt, hint, match
 from perilune.models.system import Parameter, Unit
 from perilune.models.units import parse_unit
+from perilune.models.vocabulary.index import QUANTITIES
 
 if TYPE_CHECKING:
     from perilune.models.lowering.scope import Scope
@@ -94,6 +95,10 @@ def _named(scope: Scope, block: Block, values: Mapping[str, Known], written: str
 
     if name := match(written, values):
         return Value((one(name),))
+    if all(f"{written}.{letter}" in values for letter in "wxyz"):
+        return Value(
+            tuple(one(f"{written}.{c}")._replace(unit_part=(written, at)) for at, c in enumerate("wxyz")), (4,)
+        )
     size = sum(name.startswith(f"{written}[") or name in component_names(written, 3) for name in values)
     parts = component_names(written, size)
     return Value(tuple(map(one, parts)), (size,)) if size and all(part in values for part in parts) else None
@@ -167,8 +172,9 @@ def _unknown(scope: Scope, block: Block, text: str) -> NoReturn:
     cure = f"It gives its reports, its motion now, and numbers such as `{block.name}.{first}.end.time`."
     if any(text in leg.end.values for leg in found.legs):
         cure = f"Only its motion is known at every time. Write `{block.name}.{first}.end.{text}` for one number."
-    elif block.has("run") and _moment(found.legs, tuple(text.split("."))):
-        cure = hint(text, known, "A saved run knows its motion and its history's columns: `record` it there.")
+    elif block.has("run") and (ended := _moment(found.legs, tuple(text.split(".")))):
+        cure = "A saved run knows its motion and its history's columns: `record` it there, or name its `deck`."
+        cure = cure if ".".join(ended[2]) in QUANTITIES else hint(text, known, cure)
     else:
         cure = hint(text, known, cure)
     fail(f"the reference `{block.name}` has no `{excerpt(text)}`", cure)

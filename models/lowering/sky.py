@@ -47,7 +47,8 @@ def body_names(scope: Scope, block: Block, key: str) -> tuple[str, ...]:
 
 def _body(scope: Scope, block: Block) -> Body:
     name, has_field = key_of(block), bool(block.child("field"))
-    needed = ("mu", "radius") if name not in BUILT_IN and not has_field else ()
+    has_size = block.has("j2") or block.has("flattening") or block.child("atmosphere")  # or it may be a point
+    needed = ("mu", "radius")[: 2 if has_size else 1] if name not in BUILT_IN and not has_field else ()
     given = [key for key in _NUMBERS if block.has(key) or key in needed]
     changes: dict[str, Any] = dict(zip(given, each(lambda key: scope.scalar(block, key), given)))
     if block.has("j2") and not block.has("j2_radius"):

@@ -58,6 +58,13 @@ def _raise(problems: Iterable[Problem]) -> NoReturn:
     raise InputError(found)
 
 
+def _without_echoes(mission: MissionScope) -> list[Problem]:
+    """Leave out a problem that is placed only at its phase, if it is also told where it arises."""
+    vague = {scope.block.place for scope in mission.scopes}
+    told = {problem.cause for problem in mission.problems if problem.place not in vague}
+    return [problem for problem in mission.problems if problem.place not in vague or problem.cause not in told]
+
+
 def _check_mesh(scopes: list[Scope], phases: list[Phase]) -> None:
     total = 0
     for scope, record in zip(scopes, phases):
@@ -96,7 +103,7 @@ def _system(mission: MissionScope, name: str, varied: Iterable[str]) -> System:
     dispersions = variation.dispersions(mission)
     continuations = [attempt(variation.continuation, mission, b) for b in mission.root.children("continuation")]
     if mission.problems:
-        _raise(mission.problems)
+        _raise(_without_echoes(mission))
 
     _check_mesh(scopes, phases)
     needed = pruning.used(phases, [output.value for output in (*reports, *([objective] if objective else []))])

@@ -59,6 +59,11 @@ class Value(NamedTuple):
         """Return the same kind of value with other expressions."""
         return Value(tuple(n._replace(expr=item, equality=None) for n, item in zip(self.numbers, items)), self.shape)
 
+    def component(self, letter: str) -> Value | None:
+        """Return `.x`, `.y` or `.z`. A built-in quaternion has `.w` before them."""
+        letters = "wxyz" if self.shape == (4,) and self.numbers[0].unit_part[0] else "xyz"
+        return dict(zip(letters, self.rows())).get(letter.lower()) if self.shape else None
+
     def rows(self) -> list[Value]:
         size = len(self.numbers) // self.shape[0]
         return [Value(self.numbers[at : at + size], self.shape[1:]) for at in range(0, len(self.numbers), size)]

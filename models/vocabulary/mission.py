@@ -61,7 +61,12 @@ ENTRIES = (
         names="probes.look_up",
         statements=("let", "require", "report", "record", "jump"),
         keys=(
-            Key("duration", "s", "Negative flies backward. With `until`, the longest wait.", required=True),
+            Key(
+                "duration",
+                "s",
+                "How long it lasts, or with `until` the longest wait. A negative one flies backward.",
+                required=True,
+            ),
             Key("until", CONDITION, "Ends the phase when it next turns from false to true.", varies="time"),
         ),
     ),

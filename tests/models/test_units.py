@@ -6,12 +6,13 @@ from hypothesis import strategies as st
 
 from perilune.models.errors import InputError
 from perilune.models.system import Unit
-from perilune.models.units import ANGLE, FORCE, LENGTH, MASS, SPEED, UNITS, Dimension, parse_unit, shown
+from perilune.models.units import ANGLE, FORCE, LENGTH, MASS, SPEED, TIME, UNITS, Dimension, parse_unit, shown
 
 # Where pint spells a unit otherwise, or means another by it.
 PINT = {"ft": "foot", "in": "inch", "kt": "knot", "rev": "turn", "fps": "foot/second", "g0": "standard_gravity"}
 PINT |= {"lbm": "pound", "BTU": "international_british_thermal_unit", "psf": "lbf/foot**2", "yr": "julian_year"}
 PINT |= {"h": "hour", "d": "day", "%": "percent", "degR": "kelvin*5/9", "pc": "parsec", "t": "metric_ton"}
+PINT |= {"century": "100*julian_year", "psi": "lbf/inch**2", "kph": "km/hour", "ozf": "force_ounce"}
 FIRST = [names.split()[0] for names, *_ in UNITS]
 
 
@@ -90,3 +91,17 @@ def test_the_default_is_km_kg_s_and_deg():
     assert [shown(dimension).name for dimension in (SPEED, MASS, FORCE)] == ["km/s", "kg", "kN"]
     assert shown(ANGLE) == Unit("deg", math.pi / 180, True)
     assert shown(ANGLE * SPEED).name == "km/s"
+
+
+@pytest.mark.parametrize(
+    ("chosen", "names"),
+    [
+        ({LENGTH: "m"}, ["N", "N*s", "Pa", "kg*m^2"]),
+        ({LENGTH: "nmi", TIME: "min"}, ["kN", "kN*s", "Pa", "kg*m^2"]),
+        ({LENGTH: "ft", MASS: "slug"}, ["lbf", "lbf*s", "psf", "slug*ft^2"]),
+        ({MASS: "lbm", FORCE: "kip"}, ["kip", "lbf*s", "psf", "slug*ft^2"]),
+    ],
+)
+def test_derived_units_are_shown_by_their_own_names(chosen, names):
+    units = {dimension: parse_unit(name).unit for dimension, name in chosen.items()}
+    assert [shown(d, units).name for d in (FORCE, FORCE * TIME, FORCE / LENGTH**2, MASS * LENGTH**2)] == names

@@ -138,7 +138,7 @@ def test_a_setting_makes_the_block_that_it_needs():
         ("fuel.mass=1 kg", "Write `one.fuel.mass` or `two.fuel.mass`."),
         ("a.duration=1 kg", "--set:1:12: `duration` must be a time"),
         ("a.duration=", "expected a value"),
-        ("a.duration=2*top", "in quotes"),
+        ("a.duration=2*top*", "in quotes"),
         ("top.x=1", "not written as a list"),
     ],
 )
@@ -154,3 +154,9 @@ def test_values_of_a_sweep():
     assert split_values("[[1, 2], [3, 4]] m") == ["[1, 2] m", "[3, 4] m"]
     assert read_number("3 kN")[0] == 3000
     assert read_number("0")[1] is None
+
+
+def test_a_setting_may_be_an_expression_without_its_quotes(run_deck):
+    deck = 'let k = 1\nphase p { duration = 9, state x { initial = 0, rate = "k" } }\nreport t = "time"'
+    assert run_deck(deck, "--set", "k=2 * (1 + 1)", "--set", "p.until=x > 2").ok().report == {"t": pytest.approx(0.5)}
+    assert "--set:1:7: there is no `kk`" in run_deck(deck, "--set", "k=2 * kk").stderr

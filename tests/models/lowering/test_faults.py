@@ -41,7 +41,7 @@ def problems(text):
         ("100 kg", "100,5 kg", 4, "decimal point"),
         ("100 kg", "100 000 kg", 4, "expected the end of the line"),
         ("100 kg", "2 * 50 kg", 4, "Put an expression in quotes"),
-        ("100 kg", "control 1 kg", 4, "cannot be a control"),
+        ("50 kg", "control 1 kg", 5, "cannot be a control"),
         ("100 kg", "inf", 4, "cannot be infinite"),
         ("100 kg", "100 kg, dry_mass = 3 kg", 4, "given twice"),
         ("100 kg", "100 kg // light", 4, "A comment starts with `#`"),
@@ -132,3 +132,10 @@ def test_the_caret_points_into_an_expression_that_spans_lines():
 
 def test_a_deck_without_a_phase():
     assert "no phase" in problems("# nothing\n")[0].cause
+
+
+def test_a_missing_epoch_is_told_once():
+    [problem] = problems(
+        GOOD.replace("epoch = 2018-01-01T00:00:00 UTC", "") + "environment { gravity = [earth, moon] }"
+    )
+    assert problem.place.line == 17 and "`epoch`" in problem.cure

@@ -139,3 +139,28 @@ def test_a_decks_names_hide_the_built_in_ones(run_deck):
     """).ok()
     assert ran.report == approx({"sum": 3, "gain": -0.01}, rel=1e-5)
     assert {"x", "vehicle.x [km]", "vehicle.mass [kg]"} <= set(ran.history)
+
+
+def test_a_quaternions_components_are_those_of_its_columns(run_deck, tmp_path):
+    deck = """
+    vehicle v { dry_mass = 1 kg, inertia = [1, 1, 1] kg*m^2 }
+    phase p {
+      dof = 6, duration = 1 s
+      initial { position = [7000, 0, 0] km, velocity = [0, 7, 0] km/s, attitude inertial { roll = 60 deg } }
+    }
+    """
+    run_deck(deck, out="first").ok()
+    forms = ["quaternion.?", "(quaternion).?", "q.?", "p.end.quaternion.?", "(old.p.end.quaternion).?"]
+    reports = [f'report {c}{n} = "{form.replace("?", c)}"\n' for n, form in enumerate(forms) for c in "wxyz"]
+    ran = run_deck(deck + 'let q = "quaternion", reference old { run = "first" }\n' + "".join(reports)).ok()
+    assert list(ran.report.values()) == pytest.approx([3**0.5 / 2, 0.5, 0, 0] * len(forms), abs=1e-12)
+
+
+def test_an_added_body_may_be_a_point(run_deck):
+    ran = run_deck("""
+    body rock { mu = 4 m^3/s^2 }
+    environment { center = rock }
+    phase p { initial { position = [1, 0, 0] m, velocity = [0, 2, 0] m/s }, duration = "pi / 4 * 1 s" }
+    report across = "y" as m
+    """)
+    assert ran.ok().report["across"] == pytest.approx(1, rel=1e-10)
