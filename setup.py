@@ -1,5 +1,6 @@
 """Map the source folders into the `perilune` package and build the Cython kernel."""
 
+import compileall
 import os
 import runpy
 import shutil
@@ -56,13 +57,15 @@ def extensions() -> list[Extension]:
     return cythonize(modules, build_dir="build/c", include_path=["build/pxd"], compiler_directives=directives)
 
 
-class BuildWithGrammar(build_py):
-    """Ship the grammar's tables, so that an installation that cannot be written to still starts quickly."""
+class BuildForStartUp(build_py):
+    """Prepare what start-up needs, so that it is quick where Python may write no files of its own."""
 
     def run(self) -> None:
         super().run()
-        if not self.editable_mode:
-            runpy.run_path(f"{self.build_lib}/perilune/parser/tables.py")["tables"]()
+        package = "." if self.editable_mode else f"{self.build_lib}/perilune"
+        runpy.run_path(f"{package}/parser/tables.py")["tables"]()
+        for folder in FOLDERS.values() if self.editable_mode else ():  # an installer compiles only what it copies
+            compileall.compile_dir(folder, quiet=1)
 
 
 setup(
@@ -72,6 +75,6 @@ setup(
     package_data={"": ["*.pyi", "*.lark", "*.css", "*.js", "py.typed", "*.deck", "*.inc", "*.csv", "*.oem"]},
     include_package_data=False,
     ext_modules=extensions(),
-    cmdclass={"build_py": BuildWithGrammar},
+    cmdclass={"build_py": BuildForStartUp},
     options={"build_ext": {"parallel": os.cpu_count()}},
 )

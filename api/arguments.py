@@ -10,7 +10,8 @@ from perilune.models.release import VERSION
 _EXIT_CODES = "exit codes: 0 done, 1 outputs differ, 2 bad input, 3 the run failed or did not converge, 130 interrupted"
 
 
-def build_parser() -> argparse.ArgumentParser:
+def build_parser(chosen: str = "") -> argparse.ArgumentParser:
+    """Return the parser of every command, or of the `chosen` one alone, which is quicker to make."""
     parser = argparse.ArgumentParser(
         prog="perilune",
         description="Simulate and optimize spacecraft trajectories from a text deck. `perilune new` lists examples.",
@@ -20,48 +21,67 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"perilune {VERSION}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
 
-    def command(name: str, purpose: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=purpose, description=purpose, epilog=_EXIT_CODES, allow_abbrev=False)
-
-    run = command("run", "simulate or optimize a deck")
-    _running(run)
-    run.add_argument("--oem", action="store_true", help="also write trajectory.oem, a CCSDS orbit ephemeris")
-    run.add_argument("--log", type=Path, metavar="FILE", help="keep Ipopt's own log in this file")
-
-    check = command("check", "list every error of each deck, and run nothing")
-    check.add_argument("decks", nargs="+", type=Path, metavar="DECK")
-    _changes(check)
-
-    diff = command("diff", "compare the physics in two output folders")
-    diff.add_argument("first", type=Path, metavar="A")
-    diff.add_argument("second", type=Path, metavar="B")
-    diff.add_argument("--report", nargs="?", const=Path("diff.html"), type=Path, metavar="FILE",
-                      help="draw the two runs overlaid (default: diff.html)")  # fmt: skip
-    _tolerance(diff)
-
-    regress = command("regress", "run every deck in a folder and compare it with its stored outputs")
-    regress.add_argument("decks", type=Path, metavar="DECKS")
-    regress.add_argument("references", type=Path, metavar="REFERENCES")
-    regress.add_argument("--update", action="store_true", help="store the outputs that are new or differ")
-    _tolerance(regress)
-
-    campaign = command("campaign", "fly a deck many times over its `disperse` lines (Monte Carlo)")
-    campaign.add_argument("--runs", type=_whole(1), metavar="N", help="how many runs")
-    campaign.add_argument("--seed", type=_whole(0), metavar="S", help="picks the random draws")
-    campaign.add_argument("--only", type=_whole(1), metavar="N", help="fly that one run alone, with its whole history")
-    _running(campaign)
-    _sharing(campaign)
-
-    sweep = command("sweep", "run a deck over a grid of values")
-    sweep.add_argument("--vary", action="append", required=True, metavar="ADDRESS=LIST",
-                       help="one axis: 'main.isp=440, 450, 460 s' or 'main.isp=440 to 460 s by 5 s'")  # fmt: skip
-    _running(sweep)
-    _sharing(sweep)
-
-    new = command("new", "list the example decks, or copy one with what it includes")
-    new.add_argument("example", nargs="?", metavar="EXAMPLE")
-    new.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="FOLDER", help="default: this folder")
+    for name in [chosen] if chosen in _COMMANDS else _COMMANDS:
+        purpose, add_flags = _COMMANDS[name]
+        add_flags(commands.add_parser(name, help=purpose, description=purpose, epilog=_EXIT_CODES, allow_abbrev=False))
     return parser
+
+
+def _run(parser: argparse.ArgumentParser) -> None:
+    _running(parser)
+    parser.add_argument("--oem", action="store_true", help="also write trajectory.oem, a CCSDS orbit ephemeris")
+    parser.add_argument("--log", type=Path, metavar="FILE", help="keep Ipopt's own log in this file")
+
+
+def _check(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("decks", nargs="+", type=Path, metavar="DECK")
+    _changes(parser)
+
+
+def _diff(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("first", type=Path, metavar="A")
+    parser.add_argument("second", type=Path, metavar="B")
+    parser.add_argument("--report", nargs="?", const=Path("diff.html"), type=Path, metavar="FILE",
+                        help="draw the two runs overlaid (default: diff.html)")  # fmt: skip
+    _tolerance(parser)
+
+
+def _regress(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("decks", type=Path, metavar="DECKS")
+    parser.add_argument("references", type=Path, metavar="REFERENCES")
+    parser.add_argument("--update", action="store_true", help="store the outputs that are new or differ")
+    _tolerance(parser)
+
+
+def _campaign(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--runs", type=_whole(1), metavar="N", help="how many runs")
+    parser.add_argument("--seed", type=_whole(0), metavar="S", help="picks the random draws")
+    parser.add_argument("--only", type=_whole(1), metavar="N", help="fly that one run alone, with its whole history")
+    _running(parser)
+    _sharing(parser)
+
+
+def _sweep(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--vary", action="append", required=True, metavar="ADDRESS=LIST",
+                        help="one axis: 'main.isp=440, 450, 460 s' or 'main.isp=440 to 460 s by 5 s'")  # fmt: skip
+    _running(parser)
+    _sharing(parser)
+
+
+def _new(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("example", nargs="?", metavar="EXAMPLE")
+    parser.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="FOLDER", help="default: this folder")
+
+
+_COMMANDS = {
+    "run": ("simulate or optimize a deck", _run),
+    "check": ("list every error of each deck, and run nothing", _check),
+    "diff": ("compare the physics in two output folders", _diff),
+    "regress": ("run every deck in a folder and compare it with its stored outputs", _regress),
+    "campaign": ("fly a deck many times over its `disperse` lines (Monte Carlo)", _campaign),
+    "sweep": ("run a deck over a grid of values", _sweep),
+    "new": ("list the example decks, or copy one with what it includes", _new),
+}
 
 
 def _changes(parser: argparse.ArgumentParser) -> None:

@@ -32,7 +32,7 @@ def dispatch(words: Sequence[str]) -> int:
     from perilune.commands.terminal import note
     from perilune.models.errors import InputError, PeriluneError
 
-    parser = build_parser()
+    parser = build_parser(words[0] if words else "")
     try:
         arguments = parser.parse_args(words)
     except SystemExit as stop:
