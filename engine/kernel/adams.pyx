@@ -8,13 +8,101 @@ cimport cython
 from libc.math cimport INFINITY, fabs, pow, sqrt
 
 from perilune.engine.kernel.equations cimport larger, smaller
-from perilune.engine.kernel.stepper cimport Stepper
+from perilune.engine.kernel.packs cimport NOTHING, PACKED, PACKS, pack, wide_void
+from perilune.engine.kernel.stepper cimport Stepper, add_change
 
 cdef enum:
     HIGHEST = 12  # order of the predictor
     SIZE = HIGHEST + 3
 
 cdef double AIM = 0.1  # the part of the allowed error that a step aims at
+
+
+cdef inline void renew(pack* row, const pack* rates, Py_ssize_t rows, Py_ssize_t width) noexcept nogil:
+    """Bring eight lanes of the differences to the start of a step, whose rates are now known."""
+    cdef pack new[PACKS]
+    cdef Py_ssize_t i, _
+    for i in range(PACKS):
+        new[i] = rates[i]
+    for _ in range(rows):
+        for i in range(PACKS):
+            row[i], new[i] = new[i], new[i] - row[i]
+        row += width
+
+
+cdef inline void extrapolate(
+    const pack* first, const double* g, Py_ssize_t order, Py_ssize_t width, double h, pack* rates, pack* change
+) noexcept nogil:
+    """Give eight lanes of the rates at the step's end, and of their integral. The largest term comes last."""
+    cdef pack rate[PACKS]
+    cdef pack total[PACKS]
+    cdef Py_ssize_t i, j
+    for i in range(PACKS):
+        rate[i] = total[i] = NOTHING
+    for j in range(1, order):
+        for i in range(PACKS):
+            rate[i] += first[j * width + i]
+            total[i] += first[j * width + i] * g[j]
+    for i in range(PACKS):
+        rates[i] = first[i] + rate[i]
+        change[i] = (first[i] + total[i]) * h
+
+
+cdef wide_void predict(Adams self, bint is_new, const double* factors) noexcept nogil:
+    """Put the rates at the step's end in `spare`, and their integral in `change`. `factors` scale the differences."""
+    cdef Py_ssize_t block, i, j, width = <size_t>self.stride // PACKED
+    cdef pack* rows = <pack*>self.scaled
+    block = 0
+    while block < width:
+        if is_new:
+            renew(rows + block, <pack*>self.f0 + block, self.known, width)
+        for j in range(1, self.known if factors else 0):
+            for i in range(block, block + PACKS):
+                rows[j * width + i] *= factors[j]
+        extrapolate(rows + block, self.g, self.order, width, self.h, <pack*>self.spare + block,
+                    <pack*>self.change + block)
+        block += PACKS
+
+
+cdef inline double weighted(Adams self, int row, double sign) noexcept nogil:
+    """Return the weighted length of the corrector's miss, with a row of the differences added or taken away."""
+    cdef const pack* misses = <pack*>self.correction
+    cdef const pack* others = <pack*>(self.scaled + row * self.stride)
+    cdef pack term, squares = NOTHING
+    cdef double total = 0
+    cdef Py_ssize_t i
+    for i in range(<size_t>self.stride // PACKED):
+        term = (misses[i] + others[i] * sign if sign else misses[i]) * (<pack*>self.weights)[i]
+        squares += term * term
+    for i in range(PACKED):
+        total += (<double*>&squares)[i]
+    return sqrt(total)
+
+
+cdef wide_void correct(Adams self) noexcept nogil:
+    """Turn the rates at the step's end into their miss, end the step with its share, and estimate the errors."""
+    cdef pack* misses = <pack*>self.correction
+    cdef pack* changes = <pack*>self.change
+    cdef const pack* predicted = <pack*>self.spare
+    cdef const double* g = self.g
+    cdef int k = self.order
+    cdef double share = self.h * g[k], length = fabs(self.h)
+    cdef Py_ssize_t i
+    for i in range(<size_t>self.stride // PACKED):
+        misses[i] -= predicted[i]
+        changes[i] += misses[i] * share
+    add_change(self)
+    # Over a few steady steps, the sizes of the states and the best order change little.
+    if self.steady % 8 == 0:
+        self.weigh()
+    self.errors[0] = self.errors[2] = INFINITY
+    if self.steady < SIZE or self.steady % 4 == 0:
+        if k > 1:
+            self.errors[0] = length * fabs(g[k - 1] - g[k - 2]) * weighted(self, k - 1, 1)
+        if self.known > k:
+            self.errors[2] = length * fabs(g[k + 1] - g[k]) * weighted(self, k, -1)
+    self.miss = length * weighted(self, 0, 0)
+    self.errors[1] = fabs(g[k] - g[k - 1]) * self.miss
 
 
 @cython.final
@@ -29,6 +117,7 @@ cdef class Adams(Stepper):
     cdef double beta[SIZE]
     cdef double g[SIZE]
     cdef double errors[3]  # at the orders k - 1, k and k + 1
+    cdef double miss  # of the prediction, as a part of the error allowed
     cdef double* scaled  # the differences of the rates at the step's start, scaled to its length
     cdef double* correction
 
@@ -67,86 +156,31 @@ cdef class Adams(Stepper):
         self.integrals(1, self.g, self.known + 1)
         self.steady_known = self.known
 
-    cdef void update_differences(self) noexcept nogil:
-        """Bring the differences to the start of this step, whose rate is now known."""
-        cdef int i, j, stride = self.stride
-        cdef double a, b, old_a, old_b
-        cdef double* pair
-        for i in range(0, self.n, 2):  # two states at a time, in the lanes of one register
-            a, b, pair = self.f0[i], self.f0[i + 1], self.scaled + i
-            for j in range(self.known):
-                old_a, old_b = pair[0], pair[1]
-                pair[0], pair[1] = a, b
-                a, b, pair = a - old_a, b - old_b, pair + stride
-
-    cdef void scale(self, const double* factors) noexcept nogil:
-        cdef int i, j
-        cdef double factor
-        cdef double* row
-        for j in range(1, self.known):
-            factor, row = factors[j], self.scaled + j * self.stride
-            for i in range(0, self.n, 2):
-                row[i], row[i + 1] = factor * row[i], factor * row[i + 1]
-
-    cdef void predict(self) noexcept nogil:
-        """Extrapolate the rates to the step's end into `spare`, and integrate them into `change`."""
-        cdef int i, j, stride = self.stride
-        cdef double rate_a, rate_b, a, b
-        cdef const double* pair
-        for i in range(0, self.n, 2):
-            rate_a = rate_b = a = b = 0
-            pair = self.scaled + self.order * stride + i
-            for j in range(self.order - 1, -1, -1):
-                pair -= stride
-                rate_a, rate_b = rate_a + pair[0], rate_b + pair[1]
-                a, b = a + self.g[j] * pair[0], b + self.g[j] * pair[1]
-            self.spare[i], self.spare[i + 1] = rate_a, rate_b
-            self.change[i], self.change[i + 1] = self.h * a, self.h * b
-
     cdef double attempt(self) noexcept nogil:
-        cdef int i, j, k = self.order
-        cdef double term, weight, correction, lower = 0, same = 0, higher = 0
+        cdef Py_ssize_t i, k = self.order
+        cdef double* states = self.equations.point + 2
         cdef double factors[SIZE]
-        cdef bint is_new = self.is_pending
-        if self.h != self.past[0] or not is_new:
+        if self.h != self.past[0] or not self.is_pending:
             self.steady = 0
-        if is_new:
+        if self.is_pending:
             self.known, self.is_pending = min(self.known + 1, k + 2), False
             if self.steady <= SIZE or self.known > self.steady_known:  # else the coefficients are the same
                 self.find_coefficients()
-            self.update_differences()
-            if self.steady < self.known:
-                self.scale(self.beta)
-        else:
+            predict(self, True, &self.beta[0] if self.steady < self.known else NULL)
+        else:  # the differences are scaled to the attempt that failed
             factors = self.beta
             self.find_coefficients()
-            for j in range(self.known):
-                factors[j] = self.beta[j] / factors[j]
-            self.scale(factors)
-        self.predict()
+            for i in range(self.known):
+                factors[i] = self.beta[i] / factors[i]
+            predict(self, False, factors)
         for i in range(self.n):
-            self.equations.point[2 + i] = self.y0[i] + self.change[i]
+            states[i] = self.y0[i] + self.change[i]
         self.equations.rates(self.t1, self.correction)
-        weight = self.h * self.g[k]
-        for i in range(self.n):
-            self.correction[i] -= self.spare[i]
-            self.change[i] += weight * self.correction[i]
-        self.add_change()
-        if self.steady % 8 == 0:  # the sizes of the states change little over a few steady steps
-            self.weigh()
-        for i in range(self.n):
-            correction, weight = self.correction[i], self.weights[i]
-            term = correction * weight
-            same += term * term
-            term = (correction + self.scaled[(k - 1) * self.stride + i]) * weight
-            lower += term * term
-            term = (correction - self.scaled[k * self.stride + i]) * weight
-            higher += term * term
-        self.errors[0] = fabs(self.h * (self.g[k - 1] - self.g[k - 2])) * sqrt(lower) if k > 1 else INFINITY
-        self.errors[1] = fabs(self.h * (self.g[k] - self.g[k - 1])) * sqrt(same)
-        self.errors[2] = fabs(self.h * (self.g[k + 1] - self.g[k])) * sqrt(higher) if self.known > k else INFINITY
+        for i in range(self.equations.controls):  # they follow the rates
+            self.correction[self.n + i] = 0
+        correct(self)
         # A step much shorter than those before it makes the estimate blind to a jump of the rates.
-        return larger(fabs(self.h) * 0.02 * sqrt(same) * (self.failures > 0), self.errors[1])
+        return larger(0.02 * self.miss, self.errors[1]) if self.failures else self.errors[1]
 
     cdef double shrink(self, double error) noexcept nogil:
         self.failures += 1

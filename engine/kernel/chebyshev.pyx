@@ -14,16 +14,26 @@ MAX_TERMS = _TERMS
 
 
 cdef inline void _add_vector(const double* series, int terms, double s, double weight, double* out) noexcept nogil:
-    """Add three series at s in [-1, 1] to `out`, by Clenshaw's recurrence."""
-    cdef double x = 0, y = 0, z = 0, last_x = 0, last_y = 0, last_z = 0, twice = 2 * s
-    cdef int k
-    for k in range(terms - 1, 0, -1):
-        x, last_x = twice * x + (series[k] - last_x), x
-        y, last_y = twice * y + (series[terms + k] - last_y), y
-        z, last_z = twice * z + (series[2 * terms + k] - last_z), z
-    out[0] += weight * (s * x + (series[0] - last_x))
-    out[1] += weight * (s * y + (series[terms] - last_y))
-    out[2] += weight * (s * z + (series[2 * terms] - last_z))
+    """Add three series at s in [-1, 1] to `out`.
+
+    The even and the odd terms run side by side, since T(k + 2) = 2 T(2) T(k) - T(k - 2). The largest come last.
+    """
+    cdef double second = 2 * s * s - 1
+    cdef double even = second, odd = s * (2 * second - 1), last_even = 1, last_odd = s
+    cdef double sums[3]
+    cdef const double* row = series + 2
+    cdef Py_ssize_t i
+    sums[0] = sums[1] = sums[2] = 0
+    while row + 1 < series + terms:
+        for i in range(3):
+            sums[i] += row[i * terms] * even + row[i * terms + 1] * odd
+        even, last_even = 2 * second * even - last_even, even
+        odd, last_odd = 2 * second * odd - last_odd, odd
+        row += 2
+    for i in range(3):
+        if terms & 1:
+            sums[i] += row[i * terms] * even
+        out[i] += weight * (series[i * terms] + (series[i * terms + 1] * s + sums[i]))
 
 
 cdef inline void _add(
@@ -35,14 +45,15 @@ cdef inline void _add(
     cdef double* below = basis[1]
     cdef double total, twice = 2 * s
     cdef int d, i, k
-    if size == 3:
+    cdef bint is_vector = size == 3 and terms > 1
+    if is_vector:
         _add_vector(series, terms, s, weight, out)
         if order == 0:
             return
     row[0], row[1] = 1, s
     for k in range(2, terms):
         row[k] = twice * row[k - 1] - row[k - 2]
-    for d in range(size == 3, order + 1):
+    for d in range(is_vector, order + 1):
         if d:
             row, below = below, row
             row[0], row[1] = 0, d == 1
@@ -79,12 +90,15 @@ cdef void _ephemeris(const double** arrays, const double* x, double* out, int or
         piece = head + 4 + _PIECE * k
         if piece[0] != link or not piece[2] <= t <= piece[3]:
             continue
-        index = min(max(floor((t - piece[4]) / piece[5]), 0.0), piece[7] - 1)
+        index = min(max((t - piece[4]) / piece[5], 0.0), piece[7] - 1)
         record = arrays[1 + k] + <Py_ssize_t>index * <Py_ssize_t>piece[6]
         s = (t - ((record[0] - head[0]) - head[1])) / record[1]
         if not fabs(s) <= 1 + 1e-6:
             break
-        _add(record + 2, <int>piece[8], 3, s, record[1], piece[1], out, order)
+        if order == 0 and piece[8] > 1:  # most of a flight's calls, with nothing in their way
+            _add_vector(record + 2, <int>piece[8], s, piece[1], out)
+        else:
+            _add(record + 2, <int>piece[8], 3, s, record[1], piece[1], out, order)
         link += 1
     if link != head[2]:
         _fill(out, 3 * (order + 1), NAN)

@@ -8,26 +8,7 @@ the distance from the axis, so the poles are ordinary points.
 from libc.math cimport NAN, log, sqrt
 
 from perilune.engine.kernel.demand cimport demand
-
-cdef extern from *:
-    """
-    #ifdef __GNUC__
-    typedef double pack __attribute__((vector_size(32), aligned(8), may_alias));
-    #else
-    typedef double pack;
-    #endif
-    #define PACKS (8 * sizeof(double) / sizeof(pack))
-    static const pack NOTHING = {0};
-    #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
-    #define WIDE_VOID __attribute__((target_clones("avx2", "default"))) void
-    #else
-    #define WIDE_VOID void
-    #endif
-    """
-    ctypedef double pack  # several lanes in one register, where the compiler has such a type
-    enum: PACKS  # in a row of lanes
-    const pack NOTHING
-    ctypedef void wide_void "WIDE_VOID"  # compiled twice, with the same bits: the loader picks the widest
+from perilune.engine.kernel.packs cimport NOTHING, PACKS, pack, wide_void
 
 cdef enum:
     _LANES = 8  # orders that run through the recursion side by side

@@ -107,12 +107,16 @@ cdef class Propagator(Memory):
         cdef int status
         cdef double stop = NAN, edge = NAN
         cdef time_t checked = time(NULL)
+        cdef bint is_unobserved = not (self.equations.is_watching or self.is_recording or self.times is not None)
         status = self.start()
         while status == FLYING and self.t != self.end:
             if not self.direction * self.t < self.direction * stop:
                 edge = self.next_edge()
                 stop = self.next_stop(edge)
             status = self.stepper.advance(stop)
+            if is_unobserved:  # nothing happens between the stops, so take several steps before looking up
+                while status == FLYING and self.stepper.t1 != stop and self.stepper.steps % 16:
+                    status = self.stepper.advance(stop)
             if status == FLYING:
                 status = self.lookout.scan()
             if status != FLYING:

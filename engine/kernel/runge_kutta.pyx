@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport pow, sqrt
 
 from perilune.engine.kernel.equations cimport larger, smaller
-from perilune.engine.kernel.stepper cimport Stepper
+from perilune.engine.kernel.stepper cimport Stepper, add_change
 
 cdef enum Estimate:
     NONE, EMBEDDED, TWO_ORDERS, FEHLBERG = 5  # the number of rows in a tableau's `errors`
@@ -133,7 +133,7 @@ cdef class RungeKutta(Stepper):
         self.scheme, self.has_dense, self.has_f1 = scheme, False, False
         self.evaluate_stages(1, scheme.stages, self.h)
         combine(&scheme.rows[scheme.stages], self.zeros, self.h, self.change, self.n)
-        self.add_change()
+        add_change(self)
         if scheme.estimate == NONE:
             return 0
         if scheme.needs_f1:

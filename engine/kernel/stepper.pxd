@@ -1,4 +1,5 @@
 from perilune.engine.kernel.equations cimport Equations, Memory, Status
+from perilune.engine.kernel.packs cimport PACKED, pack
 
 
 cdef class Stepper(Memory):
@@ -17,6 +18,7 @@ cdef class Stepper(Memory):
     cdef double* spare
     cdef double* change
     cdef double* lost
+    cdef double* losing
     cdef bint has_f1
     cdef readonly long long steps, rejections
 
@@ -25,7 +27,6 @@ cdef class Stepper(Memory):
     cdef Status advance(self, double stop) noexcept nogil
     cdef void move_to(self, double t) noexcept nogil
     cdef void end_rate(self) noexcept nogil
-    cdef void add_change(self) noexcept nogil
     cdef void weigh(self) noexcept nogil
     cdef void measure_noise(self) noexcept nogil
     cdef bint is_nearly_right(self) noexcept nogil
@@ -36,3 +37,18 @@ cdef class Stepper(Memory):
     cdef double shrink(self, double error) noexcept nogil
     cdef double accept(self, double error) noexcept nogil
     cdef void interpolate(self, double t, double* out) noexcept nogil
+
+
+cdef inline void add_change(Stepper self) noexcept nogil:
+    """Set y1 from the step's change, and what rounding lost of the last one (Kahan's summation)."""
+    cdef pack* ends = <pack*>self.y1
+    cdef pack* losing = <pack*>self.losing
+    cdef const pack* starts = <pack*>self.y0
+    cdef const pack* changes = <pack*>self.change
+    cdef const pack* lost = <pack*>self.lost
+    cdef pack change
+    cdef Py_ssize_t i
+    for i in range(<size_t>self.stride // PACKED):
+        change = changes[i] + lost[i]
+        ends[i] = starts[i] + change
+        losing[i] = change - (ends[i] - starts[i])

@@ -17,24 +17,29 @@ cdef double FEWEST_STEPS = 16  # of a phase: slow states must not hide a brief c
 
 cdef inline void copy(double* target, const double* source, int count) noexcept nogil:
     """Copy numbers that were just written: the wide loads of `memcpy` would wait for them."""
-    cdef int i
-    for i in range(count):
-        target[i] = source[i] + 0.0
+    cdef Py_ssize_t i = 0
+    while i + 2 < count:
+        target[i], target[i + 1], target[i + 2] = source[i] + 0.0, source[i + 1] + 0.0, source[i + 2] + 0.0
+        i += 3
+    if i < count:
+        target[i], target[count - 1] = source[i] + 0.0, source[count - 1] + 0.0
 
 
 cdef class Stepper(Memory):
     """Goes from (t0, y0) to (t1, y1) by h. Times are the phase's.
 
-    A method overrides the last five functions. `step` is the fixed step or else the longest one, and 0 for none.
+    Arrays are padded with zeros to `stride`, a multiple of 8. A method overrides the last five functions.
+    `step` is the fixed step or else the longest one, and 0 for none.
     """
 
     def __init__(self, Equations equations not None, double tolerance, double step):
         self.equations, self.n, self.tolerance, self.step = equations, equations.moving, tolerance, step
-        self.stride = (self.n + equations.controls + 3) // 4 * 4
+        self.stride = (self.n + equations.controls + 7) // 8 * 8
         self.y0, self.y1 = self.reserve(self.stride), self.reserve(self.stride)
         self.f0, self.f1 = self.reserve(self.stride), self.reserve(self.stride)
         self.weights, self.noise = self.reserve(self.stride), self.reserve(self.stride)
         self.change, self.lost = self.reserve(self.stride), self.reserve(self.stride)
+        self.losing = self.reserve(self.stride)
         self.peaks, self.spare = self.reserve(equations.groups), self.reserve(self.stride)
 
     cdef void begin(self, double t, double end) noexcept nogil:
@@ -66,7 +71,7 @@ cdef class Stepper(Memory):
     cdef Status advance(self, double stop) noexcept nogil:
         """Take one step, and no further than `stop`."""
         cdef double length, error, left, least
-        cdef int i, tries = 0
+        cdef int tries = 0
         self.end_rate()
         self.y0, self.y1, self.t0 = self.y1, self.y0, self.t1
         copy(self.f0, self.f1, self.n)
@@ -108,8 +113,7 @@ cdef class Stepper(Memory):
             if error < INFINITY and (tries == 2 or self.rejections % 16 == 0):
                 self.measure_noise()
             length = fabs(self.h) * (self.shrink(error) if error < INFINITY else 0.25)
-        for i in range(self.n):
-            self.lost[i] = self.change[i] - (self.y1[i] - self.y0[i])
+        self.lost, self.losing = self.losing, self.lost
         if self.equations.has_unit:
             self.equations.normalize(self.y1)
         self.steps += 1
@@ -146,13 +150,6 @@ cdef class Stepper(Memory):
                 shortest = smaller(shortest, sqrt(size / rate))
             first = self.equations.group_ends[group]
         return larger(0.02 * shortest, 1e-8 * self.reach)
-
-    cdef void add_change(self) noexcept nogil:
-        """Set y1 from the step's change, and what rounding lost of the last one (Kahan's summation)."""
-        cdef int i
-        for i in range(self.n):
-            self.change[i] += self.lost[i]
-            self.y1[i] = self.y0[i] + self.change[i]
 
     cdef void weigh(self) noexcept nogil:
         """Set each weight to one over the error allowed: the tolerance times the size of the state's group."""
