@@ -59,8 +59,7 @@ class FlybyAim:
         samples = [search.scattered(values, number, among) for number in range(_SAMPLES if among.any() else 0)]
         misses = np.nan_to_num([norm(self._residual(sample)) for sample in samples], nan=math.inf)
         found += [search.solve(self._residual, samples[n]) for n in np.argsort(misses)[:_STARTS]]
-        ranked = self.stretch.ranked(search, found, by_distance=True)
-        yield from map(self._choice, ranked[is_nearest:])
+        yield from map(self._choice, self.stretch.ranked(search, found, found[:is_nearest], by_distance=True))
 
     def _landmark(self, index: int) -> Landmark | None:
         """Return the body as a phase sees it."""

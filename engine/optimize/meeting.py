@@ -8,9 +8,9 @@ from numpy.linalg import norm
 
 from perilune.engine.optimize.approach import cross
 from perilune.engine.optimize.course import Choice, Spot, Tail
-from perilune.engine.optimize.search import Found, Search
+from perilune.engine.optimize.search import MATCHED, Found, Search
 from perilune.engine.optimize.statement import ends_of
-from perilune.engine.optimize.stretch import Stretch
+from perilune.engine.optimize.stretch import MOST_CHOICES, Stretch
 from perilune.models.graph.expr import Expr
 from perilune.models.graph.walk import substitute, symbols
 from perilune.models.system import EndGuess
@@ -41,21 +41,31 @@ class Meeting:
         self._is_late = np.array([free.symbol not in early for free in self.search.frees], dtype=bool)
         timing = {free.symbol for free in stretch.timing(self.spot.index)} | {course.phases[self.spot.index].duration}
         self._is_early &= np.array([free.symbol not in timing for free in self.search.frees], dtype=bool)
+        searched = {free.symbol for free in self.search.frees}
+        has_more = any(free.symbol not in searched for free in course.statement.system.frees)
+        is_steered = has_more or any(course.phases[index].controls for index in phases)
+        # With nothing else to choose, the optimizer cannot close a gap that the search could not.
+        self._near, self._tether = (_NEAR, _TETHER) if is_steered else (10 * MATCHED, 0.0)
 
     def choices(self) -> Iterator[Choice]:
+        """Yield the meetings as they are found, the cheapest first, and scan on only if the optimizer asks for more."""
         search, values = self.search, self.stretch.values
-        found = [search.solve(self._gap, values)]
-        is_met = found[0].miss < _NEAR / 2 and not search.has_bare_angle
-        if is_met:
+        found, offered = [search.solve(self._gap, values)], []
+        if found[0].miss < self._near / 2 and not search.has_bare_angle:
+            offered.append(found[0])
             yield self._choice(found[0])
-        for number in range(_ROUNDS if search.turns.any() else 0):
+        for number in range(_ROUNDS if (search.turns | ~search.is_guessed).any() else 0):
             found += [search.solve(self._gap, start) for start in self._scan(number)]
-            if min(one.miss for one in found) < _NEAR:
-                break
-        best = self.stretch.ranked(search, found, by_distance=False)
-        if not best[0].miss < 10 * _NEAR:  # a search that ends so far off has only spoiled the deck's own numbers
+            met = [one for one in found if one.miss < self._near]
+            for one in self.stretch.ranked(search, met, offered, by_distance=False):
+                offered.append(one)
+                yield self._choice(one)
+            if len(offered) >= MOST_CHOICES:
+                return
+        best = self.stretch.ranked(search, found, offered, by_distance=False)
+        if not offered and not best[0].miss < 10 * _NEAR:  # ending so far off, the search only spoiled the deck's guess
             yield self._choice(Found(values, best[0].miss))._replace(remarks=self._choice(best[0]).remarks)
-        yield from (self._choice(one) for one in best if not (is_met and one is found[0]))
+        yield from map(self._choice, best)
 
     def _scan(self, number: int) -> list[np.ndarray]:
         """Fly each half from many points, and return the statics of the pairs that end nearest each other."""
@@ -92,6 +102,7 @@ class Meeting:
 
         end = np.array(course.formula("guess", last, (), outputs)(values))
         states, tails = course.backward(last, self.spot, values, end)
+        course.finish(last, values, tails[last].states)  # for the objective
         return course.motion(self.spot, values, states), tails
 
     def _gap(self, values: np.ndarray) -> np.ndarray:
@@ -100,7 +111,7 @@ class Meeting:
         normal = cross(ahead[:3], ahead[3:])
         if normal.any():
             gap -= (1 - _ASIDE) * np.outer(gap @ normal, normal) / (normal @ normal)
-        return np.append(gap, _TETHER * self.search.straying(values))
+        return np.append(gap, self._tether * self.search.straying(values))
 
     def _relative(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
         """Return the difference of two motions, beside their mean radius and the speed that is usual there."""

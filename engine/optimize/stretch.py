@@ -11,7 +11,7 @@ from perilune.models.graph.expr import const
 from perilune.models.graph.walk import symbols
 from perilune.models.system import Free
 
-_MOST_CHOICES = 3
+MOST_CHOICES = 4
 
 
 class Stretch:
@@ -62,17 +62,19 @@ class Stretch:
         kept = {free.symbol: free for free in frees if free.symbol not in self._settled}
         return Search(course.statement, [*kept.values(), *waits], self.values)
 
-    def ranked(self, search: Search, found: Sequence[Found], *, by_distance: bool) -> list[Found]:
-        """Return the few best that differ. Of those that miss least, the nearest or else the cheapest comes first."""
-        enough = max(MATCHED, 1.05 * min(one.miss for one in found))
+    def ranked(
+        self, search: Search, found: Sequence[Found], offered: Sequence[Found], *, by_distance: bool
+    ) -> list[Found]:
+        """Return the few best that are new. Of those that miss least, the nearest or else the cheapest comes first."""
+        enough = max(MATCHED, 1.05 * min((one.miss for one in found), default=0.0))
 
         def rank(one: Found) -> tuple[float, float, float]:
             distance = round(search.distance(one.values), 1) if by_distance else 0.0
             return max(one.miss, enough), distance, self.course.objective(one.values)
 
-        best: list[Found] = []
+        best = list(offered)
         for one in sorted(found, key=rank):
             is_new = not any(search.are_alike(one.values, other.values) for other in best)
             if is_new and (not best or one.miss < max(3 * enough, 0.05)):
                 best.append(one)
-        return best[:_MOST_CHOICES]
+        return best[len(offered) : MOST_CHOICES]
