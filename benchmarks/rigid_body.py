@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import timing
@@ -11,8 +11,10 @@ from scipy.integrate import solve_ivp
 from perilune.engine.data.sources import FileSources
 from perilune.engine.simulate.simulator import Simulator
 from perilune.models.lowering.system import lower
-from perilune.parser.reader import read_deck
+from perilune.parser.reader import read_text
 
+ACCURACY = 1e-12  # rad, of the last attitude: ten times what rounding leaves in the flight that serves as the truth
+FLIGHTS = 20  # in each timed round
 FOOT, SLUG = 0.3048, 0.45359237 * 9.80665 / 0.3048
 MU, RADIUS, FLATTENING, J2, SPIN = 3.986004418e14, 6378137.0, 1 / 298.257223563, 1.08262982e-3, 7.292115e-5
 IX, IY, IZ = (moment * SLUG * FOOT**2 for moment in (0.00189422, 0.006211019, 0.007194665))
@@ -53,24 +55,39 @@ def scipy_attitude(tolerance: float) -> np.ndarray:
     return solve_ivp(rates, (0, 30), START, method="DOP853", rtol=tolerance, atol=tolerance).y[6:10, -1]
 
 
+def simulator_at(tolerance: float) -> Simulator:
+    deck = (timing.REPO / "decks/nesc/damped_brick.deck").read_text(encoding="utf-8")
+    text = f"{deck}\nmethod explicit {{ tolerance = {tolerance} }}\n"
+    return Simulator(lower(read_text(text, folder=timing.REPO / "decks/nesc"), FileSources()))
+
+
+def our_attitude(tolerance: float) -> np.ndarray:
+    simulator = simulator_at(tolerance)
+    slots = [n for n, state in enumerate(simulator.system.phases[0].states) if state.is_unit_length]
+    return simulator.fly().tracks[0].states[-1, slots]
+
+
+def loosest(attitude: Callable[[float], np.ndarray], truth: np.ndarray) -> tuple[float, float]:
+    """Return the loosest tolerance that brings the last attitude within `ACCURACY`, and its error in rad."""
+    for tolerance in 10 ** np.arange(-8, -13.5, -0.125):
+        quaternion = attitude(tolerance)
+        error = 2 * min(float(np.linalg.norm(quaternion / np.linalg.norm(quaternion) - s * truth)) for s in (1, -1))
+        if error <= ACCURACY:
+            return float(tolerance), error
+    raise SystemExit(f"no tolerance gives {ACCURACY} rad")
+
+
 def rows() -> Iterator[timing.Row]:
-    system = lower(read_deck(timing.REPO / "decks/nesc/damped_brick.deck"), FileSources())
-    simulator, truth = Simulator(system), scipy_attitude(3e-14)
-    slots = [n for n, state in enumerate(system.phases[0].states) if state.is_unit_length]
-
-    def error(quaternion: np.ndarray) -> float:
-        return 2 * min(float(np.linalg.norm(quaternion - sign * truth)) for sign in (1, -1))
-
-    ours = error(simulator.fly().tracks[0].states[-1, slots])
-    # scipy gets the loosest tolerance that is as accurate, or the tightest that it has.
-    tolerance = next((t for t in 10 ** np.arange(-6, -13, -0.25) if error(scipy_attitude(t)) <= ours), 1e-13)
+    truth = scipy_attitude(3e-14)
+    (ours, our_error), (theirs, their_error) = (loosest(attitude, truth) for attitude in (our_attitude, scipy_attitude))
+    simulator = simulator_at(ours)
     times = timing.alternate(
-        lambda: timing.stopwatch(lambda: simulator.fly(record=False)),
-        lambda: timing.stopwatch(lambda: scipy_attitude(tolerance)),
+        lambda: timing.stopwatch(lambda: [simulator.fly(record=False) for _ in range(FLIGHTS)]),
+        lambda: timing.stopwatch(lambda: [scipy_attitude(theirs) for _ in range(FLIGHTS)]),
     )
-    mine, theirs = map(statistics.median, times)
-    errors = f"{ours:.1e} rad", f"{error(scipy_attitude(tolerance)):.1e} rad"
-    yield timing.Row("NASA case 3 in 6 DOF, one flight", mine, "solve_ivp DOP853", theirs, 1 / 30, *errors)
+    our_time, their_time = (statistics.median(rounds) / FLIGHTS for rounds in times)
+    errors = f"{our_error:.1e} rad", f"{their_error:.1e} rad"
+    yield timing.Row("NASA case 3 in 6 DOF, one flight", our_time, "solve_ivp DOP853", their_time, 1 / 30, *errors)
 
 
 if __name__ == "__main__":

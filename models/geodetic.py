@@ -22,13 +22,32 @@ def to_geodetic(position: Vector, radius: Scalar, flattening: Scalar) -> Geodeti
     across, f = root(x * x + y * y), const(flattening)
     if f is ZERO:
         return Geodetic(atan2(z, across), atan2(y, x), norm(position) - radius)
-    squeeze, e2 = 1 - f, f * (2 - f)
-    c, s = across * squeeze**2, z  # proportional to the cosine and sine of the latitude, on the surface
-    for _ in range(2 if f.is_constant and abs(float(f)) < 0.004 else 4):
+    c, s = _normal(across, z, radius, f, _passes(f))
+    return Geodetic(atan2(s, c), atan2(y, x), altitude_of(across, z, radius, f))
+
+
+def altitude_of(across: Expr, along: Expr, radius: Scalar, flattening: Scalar) -> Expr:
+    """Return the altitude of a point that is `across` from the polar axis and `along` it from the equator's plane.
+
+    Its error is of second order in that of the latitude, so one pass fewer will do.
+    """
+    f = const(flattening)
+    c, s = _normal(across, along, radius, f, _passes(f) - 1)
+    return (across * c + along * s - radius * root(c * c + ((1 - f) * s) ** 2)) * reciprocal0(root(c * c + s * s))
+
+
+def _passes(flattening: Expr) -> int:
+    return 2 if flattening.is_constant and abs(float(flattening)) < 0.004 else 4
+
+
+def _normal(across: Expr, along: Expr, radius: Scalar, flattening: Expr, passes: int) -> tuple[Expr, Expr]:
+    """Return numbers proportional to the cosine and the sine of the latitude."""
+    squeeze, e2 = 1 - flattening, flattening * (2 - flattening)
+    c, s = across * squeeze**2, along  # exact on the surface
+    for _ in range(passes):
         reduced_cos, reduced_sin = _normalized(c, squeeze * s)
-        c, s = across - e2 * radius * reduced_cos**3, z + e2 * radius / squeeze * reduced_sin**3
-    cosine, sine = _normalized(c, s)
-    return Geodetic(atan2(s, c), atan2(y, x), across * cosine + z * sine - radius * sqrt(1 - e2 * sine**2))
+        c, s = across - e2 * radius * reduced_cos**3, along + e2 * radius / squeeze * reduced_sin**3
+    return c, s
 
 
 def _normalized(a: Expr, b: Expr) -> tuple[Expr, Expr]:

@@ -3,13 +3,11 @@
 Source: NOAA-S/T 76-1562, equations 7, 8 and 25 to 42, with the constants of its tables 6, 7 and 9.
 """
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from perilune.models.atmosphere import GAS_CONSTANT, GRAVITY, MIXED_TOP, MOLAR_MASS, RADIUS, TOP
-from perilune.models.graph.expr import Expr, exp, positive, select, sqrt
 
 _AVOGADRO = 6.022169e26  # per kmol
 _NITROGEN_MASS, _HYDROGEN_MASS = 28.0134, 1.00797  # kg/kmol
@@ -35,23 +33,11 @@ _NOBLE_GASES = (
 )
 
 
-def _temperature_laws(z, root, exponential):  # type: ignore[no-untyped-def]
-    """Return the laws in K that hold above 91 km, 110 km and 120 km, for graph nodes or arrays alike."""
-    climb = (z - 120e3) * (RADIUS + 120e3) / (RADIUS + z)
-    return (
-        (91e3, 263.1905 - 76.3232 * root(abs(1 - ((z - 91e3) / 19942.9) ** 2))),
-        (110e3, 240 + 12e-3 * (z - 110e3)),
-        (120e3, 1000 - 640 * exponential(-1.875e-5 * climb)),
-    )
-
-
-def kinetic_temperature(altitude: Expr) -> Expr:
-    """Return the temperature in K at a geometric altitude in m, 86 km or more."""
-    (base, law), *higher = _temperature_laws(altitude, sqrt, exp)
-    temperature = select(positive(altitude - base), law, 186.8673)
-    for base, law in higher:
-        temperature = select(positive(altitude - base), law, temperature)
-    return temperature
+def _temperature(z: np.ndarray) -> np.ndarray:
+    """Return the temperature in K at geometric altitudes in m."""
+    ellipse = 263.1905 - 76.3232 * np.sqrt(abs(1 - ((z - 91e3) / 19942.9) ** 2))
+    exosphere = 1000 - 640 * np.exp(-1.875e-5 * (z - 120e3) * (RADIUS + 120e3) / (RADIUS + z))
+    return np.select([z > 120e3, z >= 110e3, z > 91e3], [exosphere, 240 + 12e-3 * (z - 110e3), ellipse], 186.8673)
 
 
 def _middles(values: np.ndarray) -> np.ndarray:
@@ -63,13 +49,10 @@ def _integral(rates: np.ndarray) -> np.ndarray:
     return np.concatenate(([0], np.cumsum(rates) * _STEP))
 
 
-@cache
-def profile() -> tuple[list[float], list[float], list[float]]:
-    """Return altitudes in m, and the logarithms of the density in kg/m^3 and of the pressure in Pa there."""
+def profile() -> tuple[np.ndarray, np.ndarray]:
+    """Return altitudes in m, and rows of the logarithms of density and pressure there, and of the temperature."""
     edges = np.arange(MIXED_TOP, TOP + _STEP / 2, _STEP)
-    temperature = np.full_like(edges, 186.8673)
-    for base, law in _temperature_laws(edges, np.sqrt, np.exp):
-        temperature = np.where(edges > base, law, temperature)
+    temperature = _temperature(edges)
     z, local = _middles(edges), _middles(temperature)
     km = z / 1e3
     settling = GRAVITY * (RADIUS / (RADIUS + z)) ** 2 / (GAS_CONSTANT * local)  # per m, for a molar mass of 1
@@ -100,7 +83,6 @@ def profile() -> tuple[list[float], list[float], list[float]]:
     escape = _integral(np.where((km > 150) & (km < 500), 7.2e11 / diffusion / _middles(thinning), 0))
     hydrogen = np.where(edges >= 150e3, (8e10 + escape[anchor] - escape) * thinning, 0)
 
-    keep = edges % np.where(edges < 200e3, 1e3, 10e3) == 0
     density = (mass + hydrogen * _HYDROGEN_MASS) / _AVOGADRO
     pressure = (number + hydrogen) / _AVOGADRO * GAS_CONSTANT * temperature
-    return edges[keep].tolist(), np.log(density[keep]).tolist(), np.log(pressure[keep]).tolist()
+    return edges, np.array([np.log(density), np.log(pressure), temperature])

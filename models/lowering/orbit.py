@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from perilune.models import elements
 from perilune.models.frames import ned_axes
-from perilune.models.geodetic import to_geodetic
+from perilune.models.geodetic import altitude_of, to_geodetic
 from perilune.models.graph.expr import ZERO, Expr, const
 from perilune.models.graph.vector import NULL, Vector, cross, dot, norm, transform, unit
 from perilune.models.lowering import sky
@@ -37,6 +37,9 @@ def ground(view: View, name: str) -> Expr | Vector:
     body = heavens.bodies[key]
     if name == "altitude" and const(body.flattening) is ZERO:
         return norm(view.position) - body.radius
+    if name == "altitude":
+        offset, pole = kinematics(scope)[0] - heavens.position(key, sky.center(scope)), heavens.fixed_axes(key)[2]
+        return altitude_of(norm(cross(pole, offset)), dot(pole, offset), body.radius, body.flattening)
     position, velocity = heavens.fixed_frame(key, sky.center(scope)).view(*kinematics(scope))
     place = to_geodetic(position, body.radius, body.flattening)
     if name == "velocity_ned":

@@ -1,6 +1,8 @@
-from math import exp
+from math import exp, log
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from pytest import approx
 
 from perilune.engine.data.sources import FileSources
@@ -62,3 +64,19 @@ def test_us76_keeps_thinning_above_its_top(standard):
 def test_exponential_air_carries_its_own_weight():
     air = exponential(7200, 1.225, 7200, 9.8)
     assert (float(air.density), float(air.pressure)) == approx((1.225 * exp(-1), 1.225 * exp(-1) * 9.8 * 7200))
+
+
+@settings(max_examples=50)
+@given(st.floats(-5e3, 11e3))
+def test_the_troposphere_is_the_closed_form_to_rounding(standard, altitude):
+    gas = 8314.32 / 28.9644
+    temperature = 288.15 - 0.0065 * 6356766 * altitude / (6356766 + altitude)
+    pressure = 101325 * (temperature / 288.15) ** (9.80665 / (0.0065 * gas))
+    truth = (pressure / (gas * temperature), pressure, (1.4 * gas * temperature) ** 0.5, temperature)
+    assert standard(altitude) == approx(truth, rel=1e-12, abs=0)
+
+
+@settings(max_examples=100)
+@given(st.floats(-5e3, 1100e3))
+def test_us76_thins_smoothly_everywhere(standard, altitude):
+    assert 3e-6 < log(standard(altitude).density / standard(altitude + 1).density) < 2.1e-4
