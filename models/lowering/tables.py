@@ -23,7 +23,8 @@ class Column(NamedTuple):
 
 
 class Table(NamedTuple):
-    function: Primitive
+    functions: list[Primitive]  # one, or one for each component
+    is_vector: bool
     dimensions: list[Dimension]  # of its arguments, then of its values
 
 
@@ -36,8 +37,12 @@ def table(scope: Scope, block: Block) -> Table:
         with located(block.place_of("file" if block.has("file") else "values")):
             *axes, values = columns = _from_file(scope, block) if block.has("file") else _written(scope, block)
             interpolation: Any = block.word("interpolation")
-            function = scope.mission.sources.table(block.name, [a.numbers for a in axes], values.numbers, interpolation)
-        return Table(function, [column.dimension for column in columns])
+            is_vector = len(axes) == 1 and not block.has("file") and len(scope.value(block, "values").shape) == 2
+            functions = [
+                scope.mission.sources.table(block.name, [axis.numbers for axis in axes], numbers, interpolation)
+                for numbers in (map(list, zip(*values.numbers)) if is_vector else [values.numbers])
+            ]
+        return Table(functions, is_vector, [column.dimension for column in columns])
 
     return scope.mission.memory.once(block, work, block.name, block.place)
 
@@ -45,7 +50,7 @@ def table(scope: Scope, block: Block) -> Table:
 def _written(scope: Scope, block: Block) -> list[Column]:
     def column(key: str) -> Column:
         value, place = scope.value(block, key), block.place_of(key)
-        rank = 2 if key == "values" and block.has("y") else 1
+        rank = 2 if key == "values" and (block.has("y") or len(value.shape) == 2) else 1
         if len(value.shape) != rank:
             cure = "Write `[a, b, c]`." if rank == 1 else "Write one list for each x: `[[a, b], [c, d]]`."
             fail(f"`{key}` cannot be {describe(value.shape)} here", cure, place)
@@ -72,7 +77,7 @@ def _from_file(scope: Scope, block: Block) -> list[Column]:
 def look_up(scope: Scope, block: Block, path: names.Path, arguments: names.Arguments) -> Value | None:
     if path or arguments is None:
         return None
-    function, (*wanted, dimension) = table(scope, block)
+    functions, is_vector, (*wanted, dimension) = table(scope, block)
     if len(arguments) != len(wanted):
         cure = f"Write `{block.name}({', '.join('xy'[: len(wanted)])})`."
         fail(f"`{block.name}` takes {len(wanted)} argument{'s' * (len(wanted) > 1)}, not {len(arguments)}", cure)
@@ -82,4 +87,5 @@ def look_up(scope: Scope, block: Block, path: names.Path, arguments: names.Argum
         number = shaped(value, (), what, node.place).numbers[0]
         check(number, axis, what, node.place)
         items.append(number.expr)
-    return make(function(*items)[0], dimension)
+    results = [function(*items)[0] for function in functions]
+    return make(results if is_vector else results[0], dimension)

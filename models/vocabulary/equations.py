@@ -44,7 +44,13 @@ ENTRIES = (
         keys=(
             Key("x", ANY, "The first argument's values, rising.", shape=None, varies="never"),
             Key("y", ANY, "The second argument's values, if there is one.", shape=None, varies="never"),
-            Key("values", ANY, "One for each x, or for each x a list with one for each y.", shape=None, varies="never"),
+            Key(
+                "values",
+                ANY,
+                "For each x: a number, a vector, or a list with one for each y.",
+                shape=None,
+                varies="never",
+            ),
             Key("file", FILE, "A CSV file in place of the lists, with units in its header: `altitude [km]`."),
             Key("column", NAME, "Which of the file's columns holds the values, if it has several."),
             Key("interpolation", ("linear", "cubic"), "Optimizers do better with `cubic`, which is smooth.", "linear"),
