@@ -18,15 +18,26 @@ from perilune.models.graph.expr import (
     exp,
     maximum,
     positive,
+    reciprocal0,
+    root,
     select,
     sin,
-    sqrt,
 )
-from perilune.models.graph.vector import NULL, Matrix, Vector, cross, dot, norm, transform, transpose, unit
+from perilune.models.graph.vector import (
+    NULL,
+    Matrix,
+    Vector,
+    cross,
+    dot,
+    norm,
+    transform,
+    transpose,
+    unit,
+    unit_or_null,
+)
 
 FIRST_PASSES = 20
 _STEPS = 4  # of the predictor, whose error vanishes with the time to go
-_LAST_TURN = 5.0  # s before cutoff, after which the position is left alone: its gain would grow without bound
 _WIDEST = 2.0  # the tangent of the widest angle between the thrust and the velocity to be gained
 
 
@@ -36,7 +47,7 @@ class Aim(NamedTuple):
     position: Vector
     velocity: Vector
     normal: Vector
-    is_plane_free: bool = False  # the plane moves with the cutoff, so there is no miss across it to steer out
+    is_plane_free: Expr = ZERO  # the plane moves with the cutoff, so there is no miss across it to steer out
 
 
 Target: TypeAlias = Callable[[Vector, Vector], Aim]  # from the predicted position and velocity
@@ -53,6 +64,12 @@ class Memory(NamedTuple):
     downrange: Vector
     position_miss: Vector = NULL  # m: the target less the predicted cutoff
     velocity_miss: Expr = ZERO  # m/s
+    is_plane_free: Expr = ZERO
+
+    @property
+    def items(self) -> list[Expr]:
+        parts: tuple[Expr | Vector, ...] = self
+        return [item for part in parts for item in (part if isinstance(part, Vector) else [part])]
 
     def direction(self, time: Expr) -> Vector:
         return unit(self.heading + self.turn * (time - self.pivot))
@@ -73,26 +90,34 @@ def fixed_target(
 ) -> Target:
     """Aim at a radius, a speed and a flight path angle, in a plane given in the frame of `axes`.
 
-    With no `raan` the plane is the one of that inclination through the cutoff. With no `inc` either, it is the one
-    that has the unit normal `plane`.
+    With no `raan` the plane is the one of that inclination through the cutoff, or nearest to it. With no `inc`
+    either, it is the one that has the unit normal `plane`.
     """
 
     def aim(position: Vector, velocity: Vector) -> Aim:
-        if inc is None:
-            normal = plane
-        elif raan is not None:
+        normal, is_free = plane, ZERO
+        if inc is not None and raan is not None:
             normal = transform(transpose(axes), Vector((sin(inc) * sin(raan), -sin(inc) * cos(raan), cos(inc))))
-        else:
-            east = cross(axes[2], unit(position))
-            northward = clamp(cos(inc) / norm(east), -1, 1)
-            east = unit(east)
-            side = select(positive(dot(cross(position, velocity), east)), 1, -1)
-            normal = cross(unit(position), east) * northward + east * (side * sqrt(1 - northward**2))
+        elif inc is not None:
+            normal, is_free = _nearest_plane(position, velocity, inc, axes[2])
         up = _projected(position, normal)
         wanted = (up * sin(path_angle) + cross(normal, up) * cos(path_angle)) * speed
-        return Aim(up * radius, wanted, normal, inc is not None and raan is None)
+        return Aim(up * radius, wanted, normal, is_free)
 
     return aim
+
+
+def _nearest_plane(position: Vector, velocity: Vector, inc: Expr, pole: Vector) -> tuple[Vector, Expr]:
+    """Return the normal of the plane of an inclination that is nearest a point, and whether it holds the point.
+
+    Where two hold it, this is the one that crosses the parallel the same way as `velocity`.
+    """
+    east = cross(pole, position)
+    height, reach = dot(pole, position) * cos(inc), norm(east) * sin(inc)
+    holds = positive(reach - abs(height))
+    inward = select(holds, height * reciprocal0(reach), select(positive(height), 1, -1))
+    eastward = root(1 - inward**2) * select(positive(dot(cross(position, velocity), east)), 1, -1)
+    return pole * cos(inc) + (cross(pole, unit(east)) * inward + unit(east) * eastward) * sin(inc), holds
 
 
 def orbit_target(position: Vector, velocity: Vector, mu: Expr) -> Target:
@@ -121,12 +146,16 @@ def first_memory(burn: Burn, target: Target) -> Memory:
     return Memory(to_gain, unit(to_gain), NULL, burn.time, burn.time + 1e9, downrange)
 
 
-def cycle(old: Memory, burn: Burn, target: Target, gravity: Callable[[Vector], Vector], freeze: Expr = ZERO) -> Memory:
-    """Make one pass of prediction and correction.
+class Ending(NamedTuple):
+    """How long before cutoff, in s, guidance gives up each of its aims."""
 
-    In the last `freeze` seconds the steering runs on as it was and only the cutoff is corrected, since a vehicle
-    that takes time to turn would chase an ever faster command.
-    """
+    release: Expr  # the position, whose gain grows without bound
+    freeze: Expr  # the direction of the velocity too: a vehicle that takes time to turn would chase the command
+
+
+def cycle(old: Memory, burn: Burn, target: Target, gravity: Callable[[Vector], Vector], ending: Ending) -> Memory:
+    """Make one pass of prediction and correction."""
+    release, freeze = ending
     c, tau = burn.exhaust_speed, burn.burnout
     left = old.cutoff - burn.time
     is_frozen = positive(freeze - left) if freeze is not ZERO else ZERO
@@ -147,11 +176,10 @@ def cycle(old: Memory, burn: Burn, target: Target, gravity: Callable[[Vector], V
     along = dot(heading, old.downrange)
     offset = offset + old.downrange * ((reach - dot(heading, offset)) * along / (along * along + 1e-4))
     turn = (offset - heading * dot(heading, offset)) / leverage
-    if target(burn.position, burn.velocity).is_plane_free:
-        across = unit(cross(burn.position, heading))
-        turn = turn - across * dot(across, turn)
+    across = unit_or_null(cross(burn.position, heading))
+    turn = choose(old.is_plane_free, turn - across * dot(across, turn), turn)
     turn = turn * (_WIDEST / maximum(norm(turn) * lead, _WIDEST))
-    is_steering = positive(to_go - maximum(freeze, _LAST_TURN))
+    is_steering = positive(to_go - maximum(freeze, release))
     turn = choose(is_steering, turn, old.turn)
 
     def thrust(time: Expr) -> Vector:
@@ -169,6 +197,7 @@ def cycle(old: Memory, burn: Burn, target: Target, gravity: Callable[[Vector], V
         downrange=cross(aim.normal, unit(aim.position)),
         position_miss=aim.position - position,
         velocity_miss=norm(aim.velocity - velocity),
+        is_plane_free=aim.is_plane_free,
     )
 
 

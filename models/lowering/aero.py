@@ -55,7 +55,18 @@ def _banked(scope: Scope, bank: Expr) -> Matrix:
 
 def command(scope: Scope) -> Matrix:
     alpha, beta, bank = _commanded(scope)
+    if scope.block.words("engines") and (block := scope.block.child("steering")):
+        scope.later(partial(_warn_if_at_rest, scope, block))
     return aerodynamics.attitude_in_flow(_banked(scope, bank), alpha, beta)
+
+
+def _warn_if_at_rest(scope: Scope, block: Block) -> None:
+    initial = scope.block.child("initial")
+    if initial and initial.has("altitude") and not (air.atmosphere(scope) or block).has("wind"):
+        speed = norm(scope.vector(initial, "velocity_ned")) if initial.has("velocity_ned") else ZERO
+        if scope.mission.guessed(speed) == 0:
+            cause = "at rest `steering aero` has no direction, and rounding decides which way the vehicle falls over"
+            scope.mission.warn(f"{cause}: rise with `steering ned` first", block.place)
 
 
 def _is_commanded(scope: Scope) -> bool:

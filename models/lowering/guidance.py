@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING
 
 from perilune.models import peg
 from perilune.models.errors import fail
-from perilune.models.graph.expr import ZERO, Expr, both, const, either, less_equal, maximum, minimum, positive
+from perilune.models.graph.expr import ZERO, Expr, both, clamp, const, either, less_equal, maximum, minimum, positive
 from perilune.models.graph.vector import NULL, Vector, cross, norm, unit
 from perilune.models.lowering import craft, motion, propulsion, sensing, sky, starts, steering
 from perilune.models.lowering.lazy import each, per_phase
-from perilune.models.lowering.values import items_of
 from perilune.models.mission import Block
 from perilune.models.system import PHASE_TIME, Guard, Output, Sampler, Unit
 
@@ -20,7 +19,8 @@ if TYPE_CHECKING:
     from perilune.models.lowering.scope import Scope
 
 _FIXED = ("radius", "speed", "flight_path_angle", "inc", "raan")
-_UNITS = peg.Memory("m/s", "", "s^-1", "s", "s", "", "m", "m/s")  # type: ignore[arg-type]
+_VECTORS = {"to_gain": "m/s", "heading": "", "turn": "s^-1", "downrange": "", "position_miss": "m"}  # of the memory
+_SCALARS = {"pivot": "s", "cutoff": "s", "velocity_miss": "m/s", "is_plane_free": ""}
 _MARGIN = 1.05  # on the propellant that a cycle predicts, so that only a certain shortfall ends a flight early
 
 
@@ -57,17 +57,19 @@ def _target(scope: Scope) -> peg.Target:
     radius, speed, path_angle = each(lambda key: scope.scalar(block, key), _FIXED[:3])
     inc = scope.scalar(block, "inc") if block.has("inc") or block.has("raan") else None
     raan = scope.scalar(block, "raan") if block.has("raan") else None
-    if inc is not None and raan is None and (nominal := scope.mission.guessed(inc)) is not None:
-        raan = ZERO if min(nominal, abs(nominal - 3.141592653589793)) < 1e-9 else None  # the equator has no node
     return peg.fixed_target(
         radius, speed, path_angle, inc, raan, motion.center_axes(scope), unit(cross(*sensing.kinematics(scope)))
     )
 
 
+def _outputs(scope: Scope) -> list[propulsion.Burn]:
+    """Guidance measures the engines' true thrust and flow, and takes them as steady and at their full level."""
+    return [propulsion.measured(scope, engine) for engine in propulsion.engines(scope)]
+
+
 @per_phase
 def _burn(scope: Scope) -> peg.Burn:
-    """Guidance knows the engines' true thrust and flow, and takes them as steady and at their full level."""
-    outputs = [propulsion.steady(scope, engine) for engine in propulsion.engines(scope)]
+    outputs = _outputs(scope)
     push = norm(sum((propulsion.mount(scope, o.engine) * o.thrust for o in outputs), NULL))
     flow = sum((output.flow for output in outputs), ZERO)
     scope.guards.append(Guard(1 - positive(push), "`steering peg` has no thrust to steer", _block(scope).place))
@@ -86,15 +88,15 @@ def _memory(scope: Scope) -> peg.Memory:
         *(
             scope.add_state(
                 f"peg.{field}",
-                str(unit),
-                None if field in ("pivot", "cutoff", "velocity_miss") else 3,
+                (_VECTORS | _SCALARS)[field],
+                3 if field in _VECTORS else None,
                 rate=sensed if field == "to_gain" else None,
                 first=partial(first, field),
                 carried=False,
                 place=_block(scope).place,
                 is_shown=False,
             )
-            for field, unit in zip(peg.Memory._fields, _UNITS)
+            for field in peg.Memory._fields
         )
     )
 
@@ -105,7 +107,7 @@ def direction(scope: Scope, block: Block) -> Vector:
 
 def _stop(scope: Scope, memory: peg.Memory) -> Expr:
     """Return when to shut down: early, by the time in which full thrust gives the impulse of the tail-off."""
-    outputs = [propulsion.steady(scope, engine) for engine in propulsion.engines(scope)]
+    outputs = _outputs(scope)
     tails = [o.thrust * scope.scalar(o.engine, "shutdown") / 2 for o in outputs if o.engine.has("shutdown")]
     return memory.cutoff - sum(tails, ZERO) / sum((output.thrust for output in outputs), ZERO)
 
@@ -116,7 +118,7 @@ def _is_over(scope: Scope) -> Expr:
 
 def _endurance(scope: Scope) -> Expr:
     """Return the time until the last engine runs dry."""
-    outputs = [propulsion.steady(scope, engine) for engine in propulsion.engines(scope)]
+    outputs = _outputs(scope)
 
     def times(engine: Block) -> Iterator[Expr]:
         for tank in propulsion.tanks(scope, engine):
@@ -130,10 +132,20 @@ def install(scope: Scope) -> None:
     scope.samplers.append(partial(_sampler, scope))
 
 
+def _ending(scope: Scope, memory: peg.Memory) -> peg.Ending:
+    """Where anything comes between guidance and the thrust, small errors would ask for wide turns near cutoff."""
+    is_ideal = steering.is_exact(scope) and not craft.software(scope, "navigation")
+    is_ideal &= not any(engine.has("misalignment") for engine in propulsion.engines(scope))
+    defaults = {"release": const(5), "freeze": ZERO}
+    if not is_ideal:
+        defaults = {"release": clamp(memory.cutoff / 16, 5, 25), "freeze": const(4)}
+    block = _block(scope)
+    return peg.Ending(**{key: scope.scalar(block, key) if block.has(key) else time for key, time in defaults.items()})
+
+
 def _sampler(scope: Scope) -> Sampler:
     block, old, center = _block(scope), _memory(scope), sky.center(scope)
     every = scope.scalar(block, "every")
-    freeze = const(0 if steering.is_exact(scope) and not craft.software(scope, "navigation") else 4)
     pulling = [center] * (center in sky.pulling(scope))
     oblate = [center] * (center in sky.body_names(scope, sky.environment(scope), "j2"))
     new = peg.cycle(
@@ -141,7 +153,7 @@ def _sampler(scope: Scope) -> Sampler:
         _burn(scope),
         _target(scope),
         lambda position: sky.sky(scope).gravity(position, center, pulling, oblate),
-        scope.scalar(block, "freeze") if block.has("freeze") else freeze,
+        _ending(scope, old),
     )
     is_off = either(
         positive(norm(new.position_miss) - scope.scalar(block, "position_tolerance")),
@@ -153,7 +165,7 @@ def _sampler(scope: Scope) -> Sampler:
             positive(PHASE_TIME + 1.000001 * every - _stop(scope, new)), is_off
         ),
     }
-    updates = [pair for state, value in zip(old, new) for pair in zip(items_of(state), items_of(value))]
+    updates = list(zip(old.items, new.items))
     out_of_reach = "the target of `steering peg` is out of reach: "
     for number, (cause, condition) in enumerate(faults.items()):
         flag = scope.add_state(f"peg.fault{number}", "", carried=False, place=block.place, is_shown=False)
@@ -161,6 +173,9 @@ def _sampler(scope: Scope) -> Sampler:
         scope.guards.append(Guard(flag, out_of_reach + cause, block.place))
     dry = reduce(both, [1 - propulsion.is_fed(scope, engine) for engine in propulsion.engines(scope)])
     scope.guards.append(Guard(dry, out_of_reach + "the propellant ran out before cutoff", block.place))
+    is_late = both(1 - positive(scope.scalar(scope.block, "duration") - PHASE_TIME), 1 - _is_over(scope))
+    cause = "the cutoff does not come within the phase's `duration`, which is the longest burn"
+    scope.guards.append(Guard(is_late, out_of_reach + cause, scope.block.place_of("duration")))
     return Sampler("steering peg", every, tuple(updates), peg.FIRST_PASSES, is_setup=True)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 from perilune.models.errors import fail
@@ -20,6 +21,12 @@ if TYPE_CHECKING:
 _CURE = "Each principal moment is positive, and at most the sum of the other two. Check the signs of the products too."
 
 
+def add(scope: Scope, block: Block) -> None:
+    """Check an inertia even where no phase turns by it."""
+    scope.later(partial(_given, scope, block))
+
+
+@per_phase
 def _given(scope: Scope, block: Block) -> Matrix:
     if not block.has("inertia"):
         return NO_INERTIA

@@ -110,7 +110,9 @@ def _couples(scope: Scope) -> list[autopilot.Couple]:
 
 def _check_reach(scope: Scope, by_gimbals: Vector, by_thrusters: Vector) -> None:
     """Every axis needs something that turns it both ways. One engine can point the thrust without rolling."""
-    lacking = [name for name, *parts in zip(_AXES, by_gimbals, by_thrusters) if craft.nominal(scope, sum(parts)) == 0]
+    lacking = [
+        name for name, *parts in zip(_AXES, by_gimbals, by_thrusters) if craft.nominal(scope, sum(parts, ZERO)) == 0
+    ]
     name, place = craft.vehicle(scope).name, _block(scope).place
     if lacking == ["roll"] and by_gimbals.y is not ZERO and not propulsion.thrusters(scope):
         scope.mission.warn(f"in `{scope.name}` nothing rolls `{name}`: one gimbal only points the thrust", place)
@@ -129,8 +131,8 @@ def _gains(scope: Scope, gimbals: list[Servo]) -> autopilot.Gains:
     lag = reduce(maximum, [servo.lag for servo in gimbals], ZERO) + scope.scalar(block, "every") / 2
     frequency = scope.scalar(block, "frequency") if block.has("frequency") else minimum(1.5, 0.25 / lag)
     deadband = ZERO if gimbals else scope.scalar(block, "deadband")
-    rest = (scope.scalar(block, key) for key in ("damping", "max_rate"))
-    return autopilot.Gains(frequency, *rest, Vector((scope.scalar(block, "deadband"), deadband, deadband)))
+    damping, max_rate = scope.scalar(block, "damping"), scope.scalar(block, "max_rate")
+    return autopilot.Gains(frequency, damping, max_rate, Vector((scope.scalar(block, "deadband"), deadband, deadband)))
 
 
 def _sampler(scope: Scope) -> Sampler:

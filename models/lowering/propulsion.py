@@ -178,6 +178,11 @@ def steady(scope: Scope, engine: Block) -> Burn:
     return _scaled(scope, engine, ONE)
 
 
+def measured(scope: Scope, engine: Block) -> Burn:
+    """Return what an engine truly gives once it has started."""
+    return _scaled(scope, engine, 1 + scope.scalar(engine, "thrust_error"))
+
+
 def expected(scope: Scope, engine: Block) -> Burn:
     """Return what software expects of an engine now."""
     return _scaled(scope, engine, _level(scope, engine), is_fed(scope, engine))

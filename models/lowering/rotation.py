@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -38,7 +39,7 @@ def states(scope: Scope) -> tuple[Vector, Vector]:
     """Return the quaternion from the centre's frame, and the body rate."""
     craft.vehicle(scope)
     add_state = partial(scope.add_state, carried=False, place=scope.block.place_of("dof"))
-    quaternion = add_state(
+    quaternion: Vector = add_state(
         "quaternion",
         "",
         4,
@@ -47,11 +48,11 @@ def states(scope: Scope) -> tuple[Vector, Vector]:
         is_unit_length=True,
         labels=[f"quaternion.{part}" for part in "wxyz"],
     )
-    rate = add_state(
+    rate: Vector = add_state(
         "body_rate",
         "rad/s",
         3,
-        rate=lambda: angular_acceleration(*each(lambda work: work(scope), (inertia.tensor, body_rate, _torque))),
+        rate=lambda: _acceleration(scope),
         first=lambda: _first_rate(scope),
     )
     return quaternion, rate
@@ -83,8 +84,11 @@ def body_rate(scope: Scope) -> Vector:
     return transform(axes, turning(scope, axes))
 
 
-def _torque(scope: Scope) -> Vector:
-    return sum(each(lambda torque: torque(), scope.torques), NULL)
+def _acceleration(scope: Scope) -> Vector:
+    works: list[Callable[[], object]] = [partial(inertia.tensor, scope), *scope.torques]
+    each(lambda work: work(), works)  # so that the faults of all are told together
+    torque = sum((torque() for torque in scope.torques), NULL)
+    return angular_acceleration(inertia.tensor(scope), body_rate(scope), torque)
 
 
 def _gravity_gradient(scope: Scope) -> Vector:
@@ -102,7 +106,7 @@ def _handover(scope: Scope) -> starts.Handover | None:
 
 
 def _handed(scope: Scope) -> tuple[Vector, Vector] | None:
-    """Return the quaternion and the rate that come from before, if the vehicle was a rigid body or steered there."""
+    """Return the quaternion and the rate that come from before, if the vehicle had an attitude there."""
     before = _handover(scope)
     if before is None:
         return None
@@ -112,9 +116,16 @@ def _handed(scope: Scope) -> tuple[Vector, Vector] | None:
             return Vector(quaternion), Vector(rate)
         axes = compose(matrix_from_quaternion(Vector(quaternion)), sky.sky(scope).axes(moving[0]))
         return as_quaternion(scope, axes), Vector(rate)
-    if before.scope and moving and before.scope.block.child("steering"):
-        return _steered_end(scope, before)
-    return None
+    if not (before.scope and moving):
+        return None
+    if not before.scope.block.child("steering"):
+        if scope.block.child("steering"):
+            return None
+        message = (
+            f"`{before.scope.name}` has no `steering`, so `{scope.name}` starts with its x axis along the velocity"
+        )
+        scope.mission.warn(message, scope.block.place_of("dof"))
+    return _steered_end(scope, before)
 
 
 def _steered_end(scope: Scope, before: starts.Handover) -> tuple[Vector, Vector]:

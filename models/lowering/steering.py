@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-import math
 from typing import TYPE_CHECKING
 
 from perilune.models.attitude import angles_231, angles_321, choose, matrix_from_231, matrix_from_321, pointing
 from perilune.models.errors import fail
 from perilune.models.frames import lvlh_axes
-from perilune.models.graph.expr import ZERO, Expr, positive
+from perilune.models.graph.expr import Expr, positive
 from perilune.models.graph.vector import NULL, Matrix, Vector, compose, cross, norm, transform, transpose, unit_or_null
 from perilune.models.lowering import craft, motion, sky
 from perilune.models.lowering.lazy import each, hook, per_phase
-from perilune.models.lowering.values import Relation, common
+from perilune.models.lowering.values import common
 from perilune.models.mission import Block
 
 if TYPE_CHECKING:
     from perilune.models.lowering.scope import Scope
 
+_RADIAL = 1e-9  # m/s across the radius, below which rounding would turn the plane of flight
 _POINTERS = {  # steering that gives only a direction, on EME2000 axes: f(scope, block)
     "vector": "steering.vector",
     "peg": "guidance.direction",
@@ -64,7 +64,14 @@ def is_exact(scope: Scope) -> bool:
 
 @per_phase
 def lvlh(scope: Scope) -> Matrix:
-    return lvlh_axes(*motion.kinematics(scope))
+    """Flight straight up or down has no plane. It counts as eastward, and over a pole as along the frame's y axis."""
+    (position, velocity), (_, y_axis, pole) = motion.kinematics(scope), motion.center_axes(scope)
+
+    def is_across(vector: Vector) -> Expr:
+        return positive(norm(cross(position, vector)) - _RADIAL * norm(position))
+
+    east = choose(is_across(pole), cross(pole, position), y_axis)
+    return lvlh_axes(position, choose(is_across(velocity), velocity, east))
 
 
 def axes_named(scope: Scope, name: str | None) -> Matrix:
@@ -102,11 +109,10 @@ def pointer(scope: Scope) -> Vector | None:
 
 @per_phase
 def aim(scope: Scope) -> Matrix:
-    """Return the axes that are asked for. In radial flight, which has no LVLH, roll counts from the centre's frame."""
+    """Return the axes that are asked for."""
     block, along = scope.block.child("steering"), pointer(scope)
     if along is not None:
-        has_plane = positive(norm(cross(*motion.kinematics(scope))))
-        return pointing(along, tuple(choose(has_plane, *rows) for rows in zip(lvlh(scope), motion.center_axes(scope))))
+        return pointing(along, lvlh(scope))
     return from_angles(scope, block) if block and block.variant != "aero" else hook("aero.command")(scope)
 
 
@@ -138,21 +144,20 @@ def direction(scope: Scope) -> Vector:
 def quantity(scope: Scope, name: str) -> Expr:
     frame, _, angle = name.rpartition(".")
     block = scope.block.child("steering")
-    if block and block.variant == (frame or "lvlh") and is_exact(scope):
+    if block and is_given(scope, frame or "lvlh"):
         return scope.scalar(block, angle)
-    relative = compose(attitude(scope), transpose(axes_named(scope, frame or "lvlh")))
+    axes = relative(scope, frame or "lvlh")
     if frame:
-        return angles_321(relative)[("yaw", "pitch", "roll").index(angle)]
-    return angles_231(relative)[("pitch", "yaw", "roll").index(angle)]
+        return angles_321(axes)[("yaw", "pitch", "roll").index(angle)]
+    return angles_231(axes)[("pitch", "yaw", "roll").index(angle)]
 
 
-def at_lock(scope: Scope, name: str, target: Expr) -> list[Relation] | None:
-    """Return components in place of `ned.pitch == 90 deg` and its like, where the middle angle has no gradient."""
-    frame = name.rpartition(".")[0] or "lvlh"
+def relative(scope: Scope, frame: str) -> Matrix:
+    """Return the body's axes on those of `lvlh` or `ned`."""
+    return compose(attitude(scope), transpose(axes_named(scope, frame)))
+
+
+def is_given(scope: Scope, frame: str) -> bool:
+    """Tell whether the angles from these axes are the very keys of the steering."""
     block = scope.block.child("steering")
-    is_given = block and block.variant == frame and is_exact(scope)
-    if is_given or not math.isclose(abs(target.data), math.pi / 2, rel_tol=1e-15):
-        return None
-    x, y, z = transform(axes_named(scope, frame), attitude(scope)[0])
-    across, along = (y, -z) if frame == "ned" else (z, y)
-    return [(x, "==", ZERO), (across, "==", ZERO), (along, ">=" if target.data > 0 else "<=", ZERO)]
+    return bool(block and block.variant == frame and is_exact(scope))

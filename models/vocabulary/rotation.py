@@ -15,7 +15,7 @@ def _placed(kind: str, inertia: str) -> More:
                 shape=(3,),
                 varies="time",
             ),
-            Key("inertia", "kg*m^2", inertia, shape=None, varies="time"),
+            Key("inertia", "kg*m^2", inertia, shape=None, varies="time", lower="inertia.add"),
         ),
     )
 
@@ -42,6 +42,7 @@ ENTRIES = (
                 "Of all but the parts with a `position`, about `center_of_mass`: principal moments or the tensor.",
                 shape=None,
                 varies="time",
+                lower="inertia.add",
             ),
             Key("center_of_mass", "m", "Of all but the parts with a `position`.", "0", shape=(3,), varies="time"),
         ),

@@ -23,7 +23,7 @@ def angle_keys(variant: str, varies: Literal["free", "time"]) -> tuple[Key, ...]
 
 
 def _angle(name: str, meaning: str) -> Quantity:
-    equality = "steering.at_lock" if name in ("yaw", "ned.pitch") else ""
+    equality = "alignment.at_lock" if name in ("yaw", "ned.pitch") else ""
     return Quantity(name, "rad", meaning, "steering.quantity", wraps=True, equality=equality)
 
 

@@ -21,7 +21,7 @@ _FEED = (
     Key(
         "thrust_error",
         "",
-        "Scales the true thrust and flow by 1 plus this. No software is told.",
+        "Scales the true thrust and flow by 1 plus this. Only `steering peg` senses it.",
         "0",
         limits="> -1",
         varies="time",
