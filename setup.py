@@ -4,6 +4,7 @@ import compileall
 import os
 import runpy
 import shutil
+import sys
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -54,7 +55,10 @@ def extensions() -> list[Extension]:
         "cdivision": True,
         "initializedcheck": False,
     }
-    return cythonize(modules, build_dir="build/c", include_path=["build/pxd"], compiler_directives=directives)
+    workers = os.cpu_count() if sys.platform == "linux" else 0  # elsewhere each worker would run this script again
+    return cythonize(
+        modules, nthreads=workers, build_dir="build/c", include_path=["build/pxd"], compiler_directives=directives
+    )
 
 
 class BuildForStartUp(build_py):

@@ -19,6 +19,8 @@ from perilune.parser.forms import Finisher, file_path
 from perilune.parser.structure import Builder
 from perilune.parser.syntax import Braces, parse_deck, parse_value
 
+_USE_CSV = "Keep long lists of numbers in CSV files: `table NAME { file = ... }`."
+
 
 def read_deck(
     path: str | Path, settings: Iterable[str] = (), mode: str | None = None, *, files: Mapping[str, str] | None = None
@@ -80,7 +82,7 @@ class _Reader:
         self.texts: dict[str, str] = {}
         self.folders: dict[str, Path] = {}
         self.problems: list[Problem] = []
-        self.size = self.includes = 0
+        self.size = self.words = self.phases = self.includes = 0
 
     def mission(self, text: str, shown: str, path: Path, settings: Iterable[str], mode: str | None) -> Mission:
         self.texts[str(path)] = text
@@ -109,7 +111,7 @@ class _Reader:
         self.size += size
         if self.size > limits.DECK_BYTES:
             cause = f"a deck and its includes may hold {limits.DECK_BYTES:,} bytes, and these hold more"
-            fail(cause, "Keep long lists of numbers in CSV files: `table NAME { file = ... }`.", place)
+            fail(cause, _USE_CSV, place)
 
     def text(self, path: Path, place: Place | None) -> str:
         text = self.files.get(str(path))
@@ -134,8 +136,23 @@ class _Reader:
         with located(place):
             return decode(data, str(path))
 
+    def _survey(self, text: str, place: Place) -> None:
+        """Refuse at a glance what would take seconds to parse, only to be refused."""
+        text = re.sub("#.*", "", text)
+        self.words += len(re.findall(r"[\w.]+", text))
+        self.phases += len(re.findall(r"(?i)\bphase[ \t]+\w+\s*\{", text))
+        if self.phases > limits.PHASES:
+            fail(f"a deck may have {limits.PHASES} phases, and this one has more", "Split the mission.", place)
+        if self.words > limits.WORDS:
+            fail(
+                f"a deck and its includes may hold {limits.WORDS:,} names and numbers, and these hold more",
+                _USE_CSV,
+                place,
+            )
+
     def _items(self, text: str, shown: str, trail: tuple[Path, ...], depth: int = 0) -> list[Braces | Statement]:
         self.folders[shown] = trail[-1].parent
+        self._survey(text, Place(shown))
         items, problems = parse_deck(text, shown)
         self.problems += problems
         return self._expanded(items, trail, depth)
@@ -149,7 +166,7 @@ class _Reader:
                 found.append(item._replace(items=tuple(self._expanded(item.items, trail, depth + 1))))
             elif item.kind != "include":
                 found.append(item)
-            elif self.includes <= limits.INCLUDES and self.size <= limits.DECK_BYTES:
+            elif self.includes <= limits.INCLUDES and self.size <= limits.DECK_BYTES and self.words <= limits.WORDS:
                 try:
                     found += self._include(item.value, trail, depth + 1)
                 except InputError as error:

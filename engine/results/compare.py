@@ -49,7 +49,7 @@ def read_stored(path: Path) -> Stored:
         return Stored(folder, summary, read_table(folder / RUNS, "run"))
     table = read_table(folder / HISTORY, "time")
     if "phase" not in table.words or "time" not in table.numbers:
-        cause = "the file is damaged: its header must start with `time` and `phase`"
+        cause = "the file is damaged: its header must have `time` and `phase`"
         raise InputError(Problem(cause, "Run the deck again.", Place(str(folder / HISTORY))))
     return Stored(folder, summary, table)
 
@@ -133,7 +133,7 @@ class Comparer:
     def _same_dates(self, phase: str, rows: tuple[np.ndarray, np.ndarray]) -> None:
         if all("date" in side.table.words for side in (self.a, self.b)):
             first, second = (
-                {side.table.numbers["time"].values[row]: side.table.words["date"][row] for row in own}
+                {side.table.numbers["time"].values[row]: side.table.words["date"][row].replace(" ", "T") for row in own}
                 for side, own in zip((self.a, self.b), rows)
             )
             all(self._same(f"a date of phase `{phase}`", first[t], second[t]) for t in first if t in second)
@@ -239,13 +239,16 @@ def _answers(stored: Stored) -> tuple[dict[str, object], dict[str, Column]]:
         facts: dict[str, object] = {"the status": summary["status"]}
         if not stored.is_run:
             return facts, {}
-        facts |= {"the epoch": summary["epoch"], "the verdict": summary["verification"].get("second_order")}
-        for constraint in sorted(summary["constraints"], key=lambda entry: not entry["met"]):
+        facts |= {
+            "the epoch": summary.get("epoch"),
+            "the verdict": (summary.get("verification") or {}).get("second_order"),
+        }
+        for constraint in sorted(summary.get("constraints", ()), key=lambda entry: not entry["met"]):
             name = f"`{constraint['text']}` ({constraint['phase']} {constraint['where']})"
             facts[name] = "met" if constraint["met"] else "not met"
-        entries = {f"report {name}": entry for name, entry in summary["report"].items()}
-        entries |= {"objective": summary["objective"]} if summary["objective"] else {}
-        entries |= {f"the length of interval {name}": entry["total"] for name, entry in summary["intervals"].items()}
+        entries = {f"report {name}": entry for name, entry in summary.get("report", {}).items()}
+        entries |= {"objective": summary["objective"]} if summary.get("objective") else {}
+        entries |= {f"the length of interval {name}": e["total"] for name, e in summary.get("intervals", {}).items()}
         numbers = {}
         for name, entry in entries.items():
             measure = parse_unit(entry["unit"])

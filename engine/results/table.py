@@ -36,10 +36,11 @@ def read_table(path: Path, first: str) -> Table:
 
 
 def parse_table(text: str, path: Path, first: str) -> Table:
-    """Read the table whose header starts with the column `first`. In a table of runs, any column may hold words."""
-    header = re.search(rf'^ *"? *{first}\b[^,;\t\n]*([,;\t])', text, re.MULTILINE | re.IGNORECASE)
+    """Read the table whose header has the column `first`. In a table of runs, any column may hold words."""
+    cell = rf' *"? *{first} *(?:\[[^]\n]*\])? *"? *'
+    header = re.search(rf"(?m)^{cell}([,;\t])", text) or re.search(rf"(?m)^.*([,;\t]){cell}(?:\1|$)", text)
     if not header:
-        raise InputError(Problem(f"the file is damaged: no header starts with `{first}`", _CURE, Place(str(path))))
+        raise InputError(Problem(f"the file is damaged: no header has the column `{first}`", _CURE, Place(str(path))))
     reader = csv.reader(io.StringIO(text[header.start() :]), delimiter=header[1], skipinitialspace=True)
     above = text.count("\n", 0, header.start())
     try:

@@ -7,12 +7,14 @@ from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import TYPE_CHECKING, NamedTuple
 
+from perilune.models import limits
 from perilune.models.errors import Place, fail
 from perilune.models.graph import expr as e
 from perilune.models.graph import vector
 from perilune.models.graph.expr import Expr
 from perilune.models.graph.primitive import DerivativeOrderError
 from perilune.models.graph.vector import Vector
+from perilune.models.graph.walk import ordered
 from perilune.models.lowering.expressions import condition, finite, operands, pairs
 from perilune.models.lowering.values import Number, Value, check, common, describe, make, shaped
 from perilune.models.mission import Node
@@ -137,6 +139,12 @@ def _norm(call: Call) -> Value:
 
 def _rate(call: Call) -> Value:
     value, time = call.values[0], call.scope.time_dimension
+    if len(ordered(value.items)) > limits.RATE_OPERATIONS:
+        fail(
+            f"`rate` takes an expression of up to {limits.RATE_OPERATIONS:,} operations",
+            "Nest fewer rates.",
+            call.place,
+        )
     try:
         rates = call.scope.rate(value.items)
     except DerivativeOrderError as error:

@@ -26,12 +26,9 @@ def lower(mission: Mission, sources: Sources, varied: Iterable[str] = (), resolv
     """
     if not mission.is_whole:
         _raise(mission.problems)
-    phases = mission.root.children("phase")
-    if not phases:
+    if not mission.root.children("phase"):
         cure = "Add `phase NAME { duration = ... }`."
         _raise([*mission.problems, Problem("the deck has no phase", cure, mission.root.place)])
-    if len(phases) > limits.PHASES:
-        fail(f"a deck may have {limits.PHASES} phases", "Split the mission.", phases[limits.PHASES].place)
     depth, varied = sys.getrecursionlimit(), tuple(varied)
     sys.setrecursionlimit(max(depth, _FRAMES))
     try:

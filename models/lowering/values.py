@@ -61,7 +61,9 @@ class Value(NamedTuple):
 
     def component(self, letter: str) -> Value | None:
         """Return `.x`, `.y` or `.z`. A built-in quaternion has `.w` before them."""
-        letters = "wxyz" if self.shape == (4,) and self.numbers[0].unit_part[0] else "xyz"
+        letters = "wxyz" if self.shape == (4,) else "xyz"
+        if self.shape == (4,) and letter.lower() in letters and not self.numbers[0].unit_part[0]:
+            fail(f"`.{letter}` of a vector of 4 could count from w or from x", "Write `[0]`, `[1]`, `[2]` or `[3]`.")
         return dict(zip(letters, self.rows())).get(letter.lower()) if self.shape else None
 
     def rows(self) -> list[Value]:

@@ -30,13 +30,18 @@ def chain(length):
 CASES = {
     "brackets": ('report r = "' + "(" * 200_000 + "1" + ")" * 200_000 + '"', "nested more than"),
     "lists": ("let a = " + "[" * 200_000, "nested more than"),
-    "blocks": ("phase p {" * 200_000, "nested more than"),
+    "blocks": ("body {" * 20_000, "nested more than"),
     "signs": ('report r = "' + "-" * 200_000 + '1"', "nested more than"),
-    "powers": ('report r = "' + "1^" * 200_000 + '1"', "nested more than"),
+    "powers": ('report r = "' + "1^" * 20_000 + '1"', "nested more than"),
     "size": ("#" * limits.DECK_BYTES, "may hold"),
     "phases": (
         "".join(f"phase p{n} {{ duration = 1 }}\n" for n in range(limits.PHASES)),
         f"may have {limits.PHASES} phases",
+    ),
+    "words": ("let a = [" + "1, " * limits.WORDS + "]", "names and numbers"),
+    "rates": (
+        'report r = "' + "rate(" * 60 + "sin(t) / (1 + t^2)" + ")" * 60 + '", let t = "time / 1 s"',
+        "fewer rates",
     ),
     "lets": (chain(limits.DEFINITIONS_DEEP // 2), "deep in a chain"),
     "mesh": ("method collocation { segments = 50000, nodes = 21 }", "nodes in all"),
@@ -44,7 +49,7 @@ CASES = {
     "unknown keys": ("a = 1\n" * 5000, "there is no key"),
     "unknown names": ("".join(f'let a{n} = "b{n}"\n' for n in range(2000)), "more problems"),
     "name": (f'report r = "{"a" * 200_000}"', "there is no"),
-    "unit": (f"let a = 1 {'m*' * 200_000}m", "is not a unit"),
+    "unit": (f"let a = 1 {'m*' * 20_000}m", "is not a unit"),
     "quote": ('let a = "' + "<=\n" * 200_000, "never closed"),
 }
 
@@ -58,7 +63,8 @@ def test_past_a_limit(case):
 
 
 def test_the_manual_gives_the_limits_that_the_code_has(repo):
-    in_deck = [limits.DECK_BYTES, limits.INCLUDES, limits.NESTING, limits.DEFINITIONS_DEEP, limits.NUMBERS]
+    in_deck = [limits.DECK_BYTES, limits.WORDS, limits.INCLUDES, limits.NESTING, limits.DEFINITIONS_DEEP]
+    in_deck += [limits.NUMBERS, limits.RATE_OPERATIONS]
     in_deck += [limits.PHASES, limits.SEGMENTS, limits.NODES, limits.MESH_NODES, limits.PROBLEMS]
     in_run = [failures.MOST_STEPS, failures.MOST_ROWS, rounds.MOST_ROUNDS, rounds.MOST_NODES, receding.MOST_CYCLES]
     in_files = [

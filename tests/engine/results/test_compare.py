@@ -165,3 +165,18 @@ def test_a_column_is_compared_whatever_its_name(run_deck, cli, tmp_path, column)
     edit_history(tmp_path / "b", lambda table: table.assign(**{column: table[column].map(float) + 0.1}))
     ran = both_ways(cli)
     assert ran.code == 1 and f"{column} in phase `p`" in ran.stdout
+
+
+def test_columns_in_another_order_and_dates_with_a_space(cli, pair):
+    edit_history(pair, lambda table: table.assign(date=table["date"].str.replace("T", " ")).iloc[:, ::-1])
+    both_ways(cli).ok()
+
+
+@pytest.mark.parametrize(("middle", "code"), [("2", 0), ("NaN", 1), ("inf", 1)])
+def test_folders_that_another_program_wrote(cli, tmp_path, middle, code):
+    for name, cell in (("a", "2"), ("b", middle)):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "summary.json").write_text('{"format": 1, "mode": "simulate", "status": "completed"}')
+        (tmp_path / name / "history.csv").write_text(f"time [s],phase,x [m]\n0,p,1\n1,p,{cell}\n2,p,3\n")
+    ran = both_ways(cli)
+    assert ran.code == code and (not code or ("x " in ran.stdout and "in phase `p` at 1 s" in ran.stdout))

@@ -154,6 +154,7 @@ def test_a_quaternions_components_are_those_of_its_columns(run_deck, tmp_path):
     reports = [f'report {c}{n} = "{form.replace("?", c)}"\n' for n, form in enumerate(forms) for c in "wxyz"]
     ran = run_deck(deck + 'let q = "quaternion", reference old { run = "first" }\n' + "".join(reports)).ok()
     assert list(ran.report.values()) == pytest.approx([3**0.5 / 2, 0.5, 0, 0] * len(forms), abs=1e-12)
+    assert "could count from w or from x" in run_deck(deck + 'report r = "rate(quaternion).x"').stderr
 
 
 def test_an_added_body_may_be_a_point(run_deck):
