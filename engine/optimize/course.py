@@ -41,6 +41,7 @@ class Choice(NamedTuple):
     values: np.ndarray
     tails: Mapping[int, Tail]
     remarks: tuple[str, ...] = ()  # why the guess falls short, to be told if the solve fails
+    has_rival: bool = False  # the deck's guesses do not favour this over the next choice, which may be the better
 
 
 class Course:

@@ -6,6 +6,7 @@ to the heavier body itself is aimed by its conic about that body, part of the wa
 
 import math
 from collections.abc import Iterator
+from itertools import zip_longest
 
 import numpy as np
 from numpy.linalg import norm
@@ -59,7 +60,10 @@ class FlybyAim:
         samples = [search.scattered(values, number, among) for number in range(_SAMPLES if among.any() else 0)]
         misses = np.nan_to_num([norm(self._residual(sample)) for sample in samples], nan=math.inf)
         found += [search.solve(self._residual, samples[n]) for n in np.argsort(misses)[:_STARTS]]
-        yield from map(self._choice, self.stretch.ranked(search, found, found[:is_nearest], by_distance=True))
+        ranked = self.stretch.ranked(search, found, found[:is_nearest], by_distance=True)
+        is_open = search.has_bare_angle and not (search.is_angle & search.is_guessed).any()
+        for one, following in zip_longest(ranked, ranked[1:]):
+            yield self._choice(one)._replace(has_rival=is_open and following is not None and following.miss < MATCHED)
 
     def _landmark(self, index: int) -> Landmark | None:
         """Return the body as a phase sees it."""
