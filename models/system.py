@@ -200,6 +200,7 @@ class Motion(NamedTuple):
     views: tuple[tuple[str, Vector], ...] = ()  # the position in each frame that the deck names
     dropped: tuple[str, ...] = ()  # the parts jettisoned so far
     framed: tuple[Output, ...] = ()  # the motion in the frame of the transition matrix, from POSITION and VELOCITY
+    center_pulls: bool = True  # False where the centre is only an origin
 
 
 class Flyby(NamedTuple):

@@ -194,6 +194,8 @@ cdef class Propagator(Memory):
             self.equations.settle()
             self.lookout.resume()
         status = self.judge(not (has_crossed and self.lookout.is_at_start))
+        if status == GUARD and not has_crossed:
+            self.trace_guard()
         if status != FLYING:
             return status
         if self.t == stop and self.t != self.end:
@@ -300,6 +302,20 @@ cdef class Propagator(Memory):
             if condition != 0 and condition == condition:
                 return i
         return -1
+
+    cdef void trace_guard(self) noexcept nogil:
+        """Blame the point within the last step at which a guard came to hold, found by bisection."""
+        cdef double middle, before = self.stepper.t0, after = self.t
+        cdef int guard, _
+        for _ in range(50):
+            middle = 0.5 * (before + after)
+            self.lookout.look_at(middle, self.lookout.trial)
+            guard = self.raised_guard(self.lookout.trial)
+            if guard < 0:
+                before = middle
+            else:
+                after, self.culprit = middle, guard
+                self.equations.blame()
 
     cdef int judge(self, bint may_end) except -1 nogil:
         """Read `until`, the intervals and the guards at the lookout's point."""

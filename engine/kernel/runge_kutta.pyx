@@ -73,6 +73,7 @@ cdef class RungeKutta(Stepper):
         self.zeros = self.reserve((MOST_STAGES + 8) * self.stride)
         self.polynomial = self.zeros + (MOST_STAGES + 1) * self.stride
         self.read(&self.main, tableau)
+        self.stable = tableau.stable
         if lighter is not None:
             self.read(&self.light, lighter)
         self.scheme, self.order, self.is_fixed = &self.main, self.main.order, self.main.estimate == NONE

@@ -7,6 +7,7 @@ cdef class Stepper(Memory):
     cdef int n, stride, order
     cdef bint is_fixed, is_noisy, is_cut
     cdef double tolerance, step, longest, direction, reach
+    cdef double stable, longest_stable
     cdef double t0, t1, h, proposal
     cdef double* y0
     cdef double* y1
@@ -17,6 +18,7 @@ cdef class Stepper(Memory):
     cdef double* noise
     cdef double* spare
     cdef double* change
+    cdef double* mode
     cdef double* lost
     cdef double* losing
     cdef bint has_f1
@@ -29,6 +31,7 @@ cdef class Stepper(Memory):
     cdef void end_rate(self) noexcept nogil
     cdef void weigh(self) noexcept nogil
     cdef void measure_noise(self) noexcept nogil
+    cdef void measure_stiffness(self) noexcept nogil
     cdef bint is_nearly_right(self) noexcept nogil
     cdef double first_step(self) noexcept nogil
 

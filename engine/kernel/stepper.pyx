@@ -39,7 +39,7 @@ cdef class Stepper(Memory):
         self.f0, self.f1 = self.reserve(self.stride), self.reserve(self.stride)
         self.weights, self.noise = self.reserve(self.stride), self.reserve(self.stride)
         self.change, self.lost = self.reserve(self.stride), self.reserve(self.stride)
-        self.losing = self.reserve(self.stride)
+        self.losing, self.mode = self.reserve(self.stride), self.reserve(self.stride)
         self.peaks, self.spare = self.reserve(equations.groups), self.reserve(self.stride)
 
     cdef void begin(self, double t, double end) noexcept nogil:
@@ -52,6 +52,7 @@ cdef class Stepper(Memory):
         self.proposal, self.is_noisy, self.steps, self.rejections = 0, False, 0, 0
         memset(self.peaks, 0, self.equations.groups * sizeof(double))
         memset(self.noise, 0, self.n * sizeof(double))
+        self.longest_stable = INFINITY
         self.restart(t)
 
     cdef void restart(self, double t) noexcept nogil:
@@ -82,9 +83,12 @@ cdef class Stepper(Memory):
             self.proposal -= self.direction * self.t0
         elif self.proposal == 0:
             self.proposal = self.first_step()
-        elif self.is_noisy and self.steps % 64 == 0:
-            self.measure_noise()
-        length = self.proposal if self.is_fixed else smaller(self.proposal, self.longest)
+        elif self.steps % 64 == 0:
+            if self.is_noisy:
+                self.measure_noise()
+            if self.longest_stable < INFINITY and not self.is_cut:
+                self.measure_stiffness()
+        length = self.proposal if self.is_fixed else smaller(self.proposal, smaller(self.longest, self.longest_stable))
         while True:
             length = larger(length, least)
             self.is_cut = length * (1 + 1e-6) >= left
@@ -112,7 +116,9 @@ cdef class Stepper(Memory):
                 return NOT_FINITE
             if error < INFINITY and (tries == 2 or self.rejections % 16 == 0):
                 self.measure_noise()
-            length = fabs(self.h) * (self.shrink(error) if error < INFINITY else 0.25)
+            if error < INFINITY and self.stable and self.rejections % 16 == 4:
+                self.measure_stiffness()
+            length = smaller(fabs(self.h) * (self.shrink(error) if error < INFINITY else 0.25), self.longest_stable)
         self.lost, self.losing = self.losing, self.lost
         if self.equations.has_unit:
             self.equations.normalize(self.y1)
@@ -203,6 +209,40 @@ cdef class Stepper(Memory):
         self.is_noisy = False
         for i in range(self.n):
             self.is_noisy |= fabs(self.h) * self.noise[i] * self.weights[i] > 0.1
+
+    cdef void measure_stiffness(self) noexcept nogil:
+        """Keep the steps within the method's stability, if it is the fastest mode that limits them.
+
+        Left to the error estimate, that mode would ring at the size of the tolerance, and far above it between the
+        steps. Its rate is found by power iteration, as in RKC (Sommeijer, Shampine and Verwer, 1997).
+        """
+        cdef double* states = self.equations.point + 2
+        cdef double size, growth = 1, nudge = 1e-7 / self.tolerance
+        cdef int i, turn
+        for i in range(self.n if self.longest_stable == INFINITY else 0):
+            self.mode[i] = (1 + i % 3) / self.weights[i]
+        for turn in range(9):
+            size = 0
+            for i in range(self.n):
+                size += (self.mode[i] * self.weights[i]) ** 2
+            size = sqrt(size)
+            if not 0 < size < INFINITY:
+                self.longest_stable = INFINITY
+                return
+            growth *= size / nudge if turn > 4 else 1
+            if turn == 8:
+                break
+            for i in range(self.n):
+                states[i] = self.y0[i] + self.mode[i] * (nudge / size)
+            self.equations.rates(self.t0, self.spare)
+            for i in range(self.n):
+                self.mode[i] = self.spare[i] - self.f0[i]
+        size = self.stable / sqrt(sqrt(growth))
+        # A jump of the rates looks like a very fast mode, so a limit has to fit the steps or the limit before it.
+        if self.longest_stable < INFINITY:
+            self.longest_stable = size if 0.5 * self.longest_stable < size else INFINITY
+        elif 0.6 * size < fabs(self.h) < 3 * size:
+            self.longest_stable = size
 
     cdef bint is_nearly_right(self) noexcept nogil:
         """Say whether the shortest step may pass: it has met a jump of a rate, and no singularity."""

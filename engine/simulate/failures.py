@@ -14,6 +14,8 @@ from perilune.models.system import Phase, System
 
 MOST_STEPS = 50_000_000  # of a phase
 MOST_ROWS = 1_000_000
+MOST_CELLS = 30_000_000  # rows times columns, of all the phases
+_EARLY_END = 1000  # how many times sooner than its longest wait an `until` may be hoped to come
 
 
 class FlightError(Exception):
@@ -25,6 +27,7 @@ class Inquest:
 
     def __init__(self, system: System, values: np.ndarray) -> None:
         self.system, self.values = system, values
+        self.cells_left = MOST_CELLS
         self.ends: dict[Program, dict[str, np.ndarray]] = {}
 
     def time(self, seconds: float) -> str:
@@ -61,21 +64,37 @@ class Inquest:
             return self.error(program.phase, time, "a state has grown beyond any number", cure)
         return self.error(program.phase, time, finding.cause, "", finding.place)
 
-    def too_many_rows(self, phase: Phase, duration: float) -> InputError:
-        step = self.system.output_step or 1.0
-        cause = f"output_step = {self.time(step)} gives phase {phase.name} more than {MOST_ROWS:,} rows"
-        cure = f"make it at least {self.time(abs(duration) / MOST_ROWS)}, or leave it out"
-        return InputError(Problem(cause, cure, phase.place))
+    def raised_guard(self, program: Program, point: Sequence[float] | np.ndarray) -> FlightError | None:
+        """Return the error of a guard that holds at a point, which says more than a NaN there does."""
+        for guard, condition in zip(program.phase.guards, program.guards(self.values, point)):
+            if abs(condition) > 0:
+                return self.error(program.phase, point[0], guard.message, "", guard.place)
+        return None
 
-    def check_sizes(self, phase: Phase, duration: float, periods: Sequence[float], is_recorded: bool) -> None:
-        """Refuse a phase of known length that is bound to pass a limit."""
-        if is_recorded and self.system.output_step and abs(duration) > MOST_ROWS * self.system.output_step:
-            raise self.too_many_rows(phase, duration)
+    def most_rows(self, program: Program) -> int:
+        """Count the rows that a phase may still record. Only an `output_step` can ask for too many."""
+        return min(MOST_ROWS, self.cells_left // program.row_width) if self.system.output_step else MOST_ROWS
+
+    def too_many_rows(self, program: Program, duration: float) -> InputError:
+        phase, most = program.phase, self.most_rows(program)
+        cause = f"output_step = {self.time(self.system.output_step or 1.0)} gives phase {phase.name} more than "
+        if most < MOST_ROWS:
+            cause += f"{most:,} rows, and so the whole history more than {MOST_CELLS:,} numbers"
+            return InputError(Problem(cause, "make it longer, or leave it out", phase.place))
+        cure = f"make it at least {self.time(abs(duration) / most)}, or leave it out"
+        return InputError(Problem(f"{cause}{most:,} rows", cure, phase.place))
+
+    def check_rows(self, program: Program, duration: float) -> None:
+        if self.system.output_step and abs(duration) > self.most_rows(program) * self.system.output_step:
+            raise self.too_many_rows(program, duration)
+
+    def check_steps(self, phase: Phase, duration: float, periods: Sequence[float], *, may_end_early: bool) -> None:
+        """Refuse a phase whose fixed steps or samples are bound to pass the limit."""
         steps = [("`step`", phase.method.step), *((f"`every` of {s.name}", p) for s, p in zip(phase.samplers, periods))]
         for name, step in steps:
-            if step and abs(duration) > MOST_STEPS * abs(step):
+            if step and abs(duration) > MOST_STEPS * abs(step) * (_EARLY_END if may_end_early else 1):
                 cause = f"{name} is {self.time(step)}, which gives phase {phase.name} more than {MOST_STEPS:,} steps"
-                cure = f"make it at least {self.time(abs(duration) / MOST_STEPS)}"
+                cure = f"make it at least {self.time(abs(duration) / MOST_STEPS)}, or shorten the duration"
                 raise InputError(Problem(cause, cure, phase.place))
 
     def explain(self, program: Program, kernel: Kernel, status: str) -> Exception:
@@ -86,7 +105,7 @@ class Inquest:
         point = whole[: 2 + program.state_count] + evaluate(program.flown_controls.values(), known)
         time = point[0]
         if status == "too many rows":
-            return self.too_many_rows(phase, self.values[self.system.layout[phase.duration]])
+            return self.too_many_rows(program, self.values[self.system.layout[phase.duration]])
         if status == "guard":
             return self.error(phase, time, phase.guards[culprit].message, "", phase.guards[culprit].place)
         if status == "bad sample":
@@ -98,7 +117,7 @@ class Inquest:
             suspects = [Suspect(f"the next value of {s.name}", value, s.place) for s, value in updates]
             return self.not_finite(program, time, suspects, point)
         if status == "not finite":
-            return self.not_finite(program, time, _suspects(phase), point)
+            return self.raised_guard(program, point) or self.not_finite(program, time, _suspects(phase), point)
         if status == "chatter":
             origins = [o._replace(values=tuple(substitute(o.values, program.flown_controls))) for o in phase.origins]
             origin = switch_origin(program.switches[culprit], origins)

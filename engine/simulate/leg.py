@@ -1,12 +1,12 @@
 """One phase of one flight: its start, the call of the kernel, and the probes and rows that come back."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from perilune.engine.simulate.blame import Suspect
-from perilune.engine.simulate.failures import MOST_ROWS, MOST_STEPS, Inquest
+from perilune.engine.simulate.failures import MOST_STEPS, Inquest
 from perilune.engine.simulate.flight import Outcome, Plan, Track
 from perilune.engine.simulate.laws import LawError
 from perilune.engine.simulate.program import Program, excesses
@@ -43,8 +43,10 @@ class Leg:
             if not 0 < period < math.inf:
                 cause = f"`every` of {sampler.name} must be above 0, not {inquest.time(period)}"
                 raise inquest.error(phase, self.start_time, cause)
-        if not self.has_until:
-            inquest.check_sizes(phase, self.duration, periods, self.is_recorded)
+        if self.is_recorded and not self.has_until:
+            inquest.check_rows(program, self.duration)
+        if abs(self.duration) < _LONGEST_WAIT or not self.has_until:
+            inquest.check_steps(phase, self.duration, periods, may_end_early=self.has_until)
         output_step = inquest.system.output_step
         is_thinning = self.has_until and not output_step
         spacing = output_step or abs(self.duration) / _ROWS * (2.0**-40 if is_thinning else 1) or 1.0
@@ -57,7 +59,7 @@ class Leg:
                 until=self.has_until,
                 spacing=spacing if self.is_recorded else 0,
                 thinning=is_thinning,
-                most_rows=MOST_ROWS,
+                most_rows=inquest.most_rows(program),
                 anchors=self.anchors,
                 misses=self.misses,
             )
@@ -70,6 +72,8 @@ class Leg:
             cause = f'"{phase.until.name}" did not turn true within its duration of {inquest.time(self.duration)}'
             cure = "`until` waits for a change from false to true: check the condition, or allow a longer duration"
             raise inquest.error(phase, end[0], cause, cure, phase.until.place)
+        if self.is_recorded and output_step:
+            inquest.cells_left -= int(abs(end[1]) / output_step) * program.row_width
         self._finish(end)
 
     def _start(self) -> None:
@@ -94,19 +98,13 @@ class Leg:
             if unknown in (0, before):
                 break
         if not (math.isfinite(self.start_time + self.duration) and np.isfinite(states).all()):
-            self._check_guards()
             suspects = [Suspect("its start time", phase.begins), Suspect("its duration", phase.lasts)]
             suspects += [Suspect(f"the initial value of {s.name}", s.initial, s.place) for s in phase.states]
-            raise self.inquest.not_finite(program, self.start_time, suspects)
+            guarded = self.inquest.raised_guard(program, self.ends["start"])
+            raise guarded or self.inquest.not_finite(program, self.start_time, suspects)
         if probes:
             program.bind(values)
             program.equations.place(0.0, states)
-
-    def _check_guards(self) -> None:
-        """Raise a guard's error if one holds at the start, since it says more than a NaN does."""
-        for guard, condition in zip(self.phase.guards, self.program.guards(self.values, self.ends["start"])):
-            if abs(condition) > 0:
-                raise self.inquest.error(self.phase, self.start_time, guard.message, "", guard.place)
 
     def _finish(self, end: np.ndarray) -> None:
         program, values = self.program, self.values
@@ -150,6 +148,17 @@ class Leg:
             is_met = excess <= 10 * self.inquest.system.tolerance * size
             outcomes.append(Outcome(self.phase.name, constraint, residual, float(point[0]), is_met))
         return outcomes
+
+    def buried(self, track: Track) -> Iterator[tuple[str, float]]:
+        """Name each body that a step of the flight ended inside, with the time of the first."""
+        program = self.program
+        names, formula = program.depths
+        points = np.zeros((len(track.steps), len(program.inputs)))
+        points[:, 0], points[:, 1] = track.steps, track.steps - track.start_time
+        points[:, program.state_places] = track.step_states
+        for name, depths in zip(names, formula.at_rows(self.values, points).T):
+            if (depths > 0).any():
+                yield name, float(track.steps[np.argmax(depths > 0)])
 
     def track(self) -> Track:
         program, propagator = self.program, self.kernel.propagator

@@ -18,9 +18,11 @@ from perilune.engine.simulate.laws import Law, adapt
 from perilune.engine.simulate.tableaus import TABLEAUS
 from perilune.models.graph import expr
 from perilune.models.graph.expr import INFINITY, ZERO, Expr, symbol
+from perilune.models.graph.vector import norm
 from perilune.models.graph.walk import ordered, substitute
 from perilune.models.system import MINUS_INFINITY, PHASE_TIME, TIME, Constraint, Control, Method, Phase, State
 
+_LOWEST_GROUND = 0.006  # of a body's radius: the Moon's deepest basin, and more than the Earth's flattening
 _SPAN = symbol("#span")  # the duration that a schedule or a list of guesses is spread over
 
 
@@ -57,6 +59,7 @@ class Program:
         self.integral_places = slice(first_integral, 2 + len(rates))
         self.control_places = slice(2 + len(states), None)
         self.state_count = len(states)
+        self.row_width = max(len(self.inputs), 2 + len(phase.columns))
         peaks = [p.value for p in self.probes["max"]] + [-p.value for p in self.probes["min"]]
         peaks += [excess for c in phase.constraints if c.where == "path" for excess in excesses(c)]
         self.peaks = {value: number for number, value in enumerate(dict.fromkeys(peaks))}
@@ -75,6 +78,16 @@ class Program:
 
     def _formula(self, inputs: Sequence[Expr], outputs: Sequence[Expr]) -> Formula:
         return Formula(inputs, outputs, self.layout, self.patience)
+
+    @cached_property
+    def depths(self) -> tuple[list[str], Formula]:
+        """Name the bodies that pull, and give how far the vehicle is below the lowest ground of each."""
+        names, depths = [], []
+        if motion := self.phase.motion:
+            for body in (*[motion.center] * motion.center_pulls, *motion.others):
+                names.append(body.name)
+                depths.append(body.radius * (1 - _LOWEST_GROUND) - norm(motion.position - body.position))
+        return names, self._formula(self.inputs, depths)
 
     @cached_property
     def flown_controls(self) -> dict[Expr, Expr]:

@@ -90,6 +90,8 @@ class Simulator:
         objective = results[-1] if results and self.system.objective else None
         reports = {report.name: value for report, value in zip(self.system.reports, results)}
         warnings = () if failure else self._warnings(inquest, tracks)
+        if self.system.mode == "simulate":  # an optimization flies many guesses, and has its own constraints
+            warnings += _impacts(inquest, legs, tracks)
         return Flight(
             inquest.values, tuple(tracks), objective, reports, tuple(outcomes), failure, is_interrupted, warnings
         )
@@ -161,6 +163,16 @@ class Simulator:
         starts, points = program.arranged(schedule.states[:, 0]), np.ascontiguousarray(points, float)
         rows = kernel.propagator.fly_segments(starts, points, periods, _MOST_SEGMENT_STEPS)
         return rows[..., program.state_places]
+
+
+def _impacts(inquest: Inquest, legs: Sequence[Leg], tracks: Sequence[Track]) -> tuple[str, ...]:
+    """Warn of the first time that the vehicle is inside each body."""
+    warnings: dict[str, str] = {}
+    for leg, track in zip(legs, tracks):
+        for body, time in leg.buried(track):
+            cause = f"phase {track.name}: the vehicle is inside `{body}` at time {inquest.time(time)}"
+            warnings.setdefault(body, f"{cause}: only an `until` on the altitude ends a flight at the ground")
+    return tuple(warnings.values())
 
 
 def _is_fixed(method: Method) -> bool:

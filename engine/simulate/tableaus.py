@@ -22,6 +22,7 @@ class Tableau(NamedTuple):
     errors: np.ndarray  # weights of the error estimates; a fixed-step method has none
     extra: np.ndarray  # the rows of `a` for stages that only the dense output needs
     dense: np.ndarray  # weights of the terms that the dense output adds to a cubic Hermite polynomial
+    stable: float = 0.0  # a step this many of a fast mode's time scales long still damps it; 0 if steps are fixed
 
 
 def _matrix(rows: Rows, width: int) -> np.ndarray:
@@ -132,8 +133,8 @@ TABLEAUS = {
     "euler": _tableau(1, [[1]], [0]),
     "rk2": _tableau(2, [[1], [1/2, 1/2]], [0, 1]),  # Heun's method
     "rk4": _tableau(4, [[1/2], [0, 1/2], [0, 0, 1], [1/6, 1/3, 1/3, 1/6]], [0, 1/2, 1/2, 1]),
-    "dopri5": _tableau(5, _DOPRI5, [0, 1/5, 3/10, 4/5, 8/9, 1], _DOPRI5_ERRORS, _DOPRI5_DENSE),
-    "rkf78": _tableau(8, _RKF78, _RKF78_NODES, _RKF78_ERRORS),
-    "dop853": _tableau(8, _DOP853, _DOP853_NODES, _DOP853_ERRORS, _DOP853_DENSE),
+    "dopri5": _tableau(5, _DOPRI5, [0, 1/5, 3/10, 4/5, 8/9, 1], _DOPRI5_ERRORS, _DOPRI5_DENSE)._replace(stable=2.8),
+    "rkf78": _tableau(8, _RKF78, _RKF78_NODES, _RKF78_ERRORS)._replace(stable=4.0),
+    "dop853": _tableau(8, _DOP853, _DOP853_NODES, _DOP853_ERRORS, _DOP853_DENSE)._replace(stable=5.4),
 }
 # fmt: on

@@ -204,6 +204,7 @@ def record(scope: Scope) -> Motion:
         tuple(frames),
         hook("craft.dropped")(scope),
         _framed(scope),
+        center in sky.pulling(scope),
     )
 
 

@@ -66,7 +66,8 @@ def test_the_manual_gives_the_limits_that_the_code_has(repo):
     in_deck = [limits.DECK_BYTES, limits.WORDS, limits.INCLUDES, limits.NESTING, limits.DEFINITIONS_DEEP]
     in_deck += [limits.NUMBERS, limits.RATE_OPERATIONS]
     in_deck += [limits.PHASES, limits.SEGMENTS, limits.NODES, limits.MESH_NODES, limits.PROBLEMS]
-    in_run = [failures.MOST_STEPS, failures.MOST_ROWS, rounds.MOST_ROUNDS, rounds.MOST_NODES, receding.MOST_CYCLES]
+    in_run = [failures.MOST_STEPS, failures.MOST_ROWS, failures.MOST_CELLS]
+    in_run += [rounds.MOST_ROUNDS, rounds.MOST_NODES, receding.MOST_CYCLES]
     in_files = [
         csv_table.MAX_BYTES,
         gravity_file.MAX_BYTES,

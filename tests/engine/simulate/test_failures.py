@@ -3,7 +3,7 @@ import signal
 
 import pytest
 
-from perilune.engine.simulate import leg
+from perilune.engine.simulate import failures, leg
 from perilune.engine.simulate.simulator import Simulator
 from perilune.models.errors import InputError, Place
 from perilune.models.graph import expr as e
@@ -91,12 +91,44 @@ def test_a_guard_gives_its_message_unless_until_comes_first(build):
         ({"system": {"output_step": 1e-9}}, "more than 1,000,000 rows"),
         ({"system": {"output_step": 1e-9}, "until": e.less(x, -5)}, "more than 1,000,000 rows"),
         ({"method": {"integrator": "rk4", "step": 1e-9}}, "`step` is 1e-09 s"),
+        ({"method": {"integrator": "rk4", "step": 1e-9}, "until": e.less(x, -5)}, "`step` is 1e-09 s"),
         ({"samplers": (Sampler("x", e.const(1e-9), ((x, x),)),)}, "`every` of x is 1e-09 s"),
     ],
 )
 def test_too_much_work_is_refused_before_it_is_done(build, keywords, told):
     with pytest.raises(InputError, match=told):
         build.fly([build.state("x", 1, -1)], 100, **keywords)
+
+
+def test_the_whole_history_is_bounded(run_deck, monkeypatch):
+    monkeypatch.setattr(failures, "MOST_CELLS", 1000)
+    phases = "".join(f"phase p{n} {{ duration = 100 s }}\n" for n in range(4))
+    ran = run_deck('mission { output_step = 1 s }\nstate x { initial = 0 s, rate = "1" }\n' + phases)
+    assert ran.code == 2
+    assert "gives phase p3 more than 33 rows, and so the whole history more than 1,000 numbers" in ran.stderr
+
+
+def test_a_guard_is_told_at_its_own_time_and_before_the_nan_that_follows_it(build):
+    guards = (Guard(e.positive(TIME - math.pi), "too late", LINE),)
+    for rate in (1, e.sqrt(math.pi - TIME)):
+        assert (
+            "failed at time 3.141592654 s: too late"
+            in build.fly([build.state("x", 0, rate)], 99, guards=guards).failure
+        )
+
+
+@pytest.mark.parametrize(("setting", "is_warned"), [("low=6300 km", True), ("low=6400 km", False)])
+def test_a_flight_through_a_body_warns(run_deck, setting, is_warned):
+    deck = """
+    let low = 7000 km
+    vehicle probe { dry_mass = 1 kg }
+    phase fall {
+      initial { periapsis_altitude = "low - 6378 km", ecc = 0.1, inc = 0 deg, arg_periapsis = 0 deg
+                true_anomaly = 180 deg }
+      duration = 2 h
+    }
+    """
+    assert ("the vehicle is inside `earth` at time" in run_deck(deck, "--set", setting).ok().stderr) == is_warned
 
 
 def test_a_stiff_flight_meets_the_limit_on_steps(build, monkeypatch):

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from perilune.engine.simulate.simulator import Simulator
+from perilune.engine.simulate.tableaus import TABLEAUS
 from perilune.models.graph import expr as e
 from perilune.models.system import TIME
 
@@ -79,6 +80,24 @@ def test_feedback_on_a_small_difference_of_large_numbers_is_not_slowed(build, in
     flight = build.fly(states, 100, method={"integrator": integrator})
     assert flight.reports["sum"] == approx(20, abs=1e-4)
     assert len(flight.tracks[0].steps) < 2000
+
+
+@pytest.mark.parametrize("integrator", ["dopri5", "rkf78", "dop853"])
+def test_the_stable_step_damps_every_well_damped_mode(integrator):
+    method = TABLEAUS[integrator]
+    for z in method.stable * np.exp(1j * np.radians(np.arange(95, 181, 5)))[integrator == "dopri5" :]:
+        assert abs(1 + z * method.b @ np.linalg.solve(np.eye(len(method.b)) - z * method.a, np.ones(len(method.b)))) < 1
+
+
+@pytest.mark.parametrize("integrator", ["dopri5", "rkf78", "dop853"])
+def test_a_fast_mode_does_not_ring_between_the_steps(build, integrator):
+    # An overdamped loop, far from the origin, settles on push / gain without overshoot.
+    states = [build.state("x", 3e8, y), build.state("y", 0, 1e-3 - (x - 3e8) - 10 * y)]
+    system = build.system(states, 5e3, method={"integrator": integrator}, probes={"top": ("max", x - 3e8)})
+    simulator = Simulator(system)
+    assert simulator.fly(record=False).reports["top"] == approx(1e-3, rel=1e-3)
+    stepper = simulator.program(0).kernel(system.phases[0].method).stepper
+    assert stepper.rejections < 0.05 * stepper.steps
 
 
 @pytest.mark.parametrize("integrator", ADAPTIVE)
