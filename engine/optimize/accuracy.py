@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perilune.engine.optimize.mesh import SMOOTH, Iterate, node_inputs, ripple_weights
+from perilune.engine.optimize.mesh import SMOOTH, Iterate, Tie, node_inputs, ripple_weights
 from perilune.engine.optimize.solved import Solved
 from perilune.engine.optimize.statement import at
 from perilune.engine.simulate import lobatto
@@ -21,9 +21,11 @@ class Assessment(NamedTuple):
 
     misses: np.ndarray  # (segments, things) of the states and integrals at each segment's end
     breaches: np.ndarray  # (segments, limits) of the path constraints and bounds
+    crests: np.ndarray  # (segments, limits) where in the segment each comes closest, from 0 to 1
     touching: np.ndarray  # (segments, nodes, limits + controls) whether each is at its limit
     roughness: np.ndarray  # (segments,) the share of the objective that the controls' highest degree is worth
     names: list[str]  # the things, then the limits
+    crest_ties: list[Tie | None]  # of each limit, if a knot can follow its crests
 
     @property
     def errors(self) -> np.ndarray:
@@ -86,24 +88,31 @@ def assess(solved: Solved, iterate: Iterate, simulator: Simulator, index: int) -
         ranges = np.abs(nodal[..., len(bounded) :]).max(axis=(0, 1))
         ranges = np.maximum(ranges, swings[checked] * np.where(is_equality, 0.25, 1e-2))
         limit_sizes = np.concatenate([limit_sizes, np.where(ranges > 0, ranges, 1.0)])
-    breaches = (_highest(excesses(flown, between)).max(axis=0) / limit_sizes).clip(0)
+    heights, places = _highest(excesses(flown, between))
+    breaches, crests = (heights.max(axis=0) / limit_sizes).clip(0), np.where(heights[0] > heights[1], *places)
     slack = np.dstack([-nodal / limit_sizes, np.minimum(controls - least, most - controls) / control_sizes])
     names = [state.name for state in moving] + [probe.text for probe in leg.integrals]
     names += [f"the bounds of {moving[n].name}" for n in bounded] + [leg.path[n].text for n in checked]
     misses, breaches = (np.nan_to_num(table, nan=_LOST).clip(max=_LOST) for table in (misses, breaches))
     touching = slack < _TOUCHING
-    return Assessment(misses, breaches, touching, _roughness(solved, index, touching), names)
+    ties: list[Tie | None] = [Tie("crest", ~int(n)) for n in bounded]
+    tied = {leg.path[tie.number].subject for _, tie in mesh.ties if tie.kind == "peak"}
+    for n in checked:
+        can_crest = leg.path[n].relation != "==" and n not in leg.steered and leg.path[n].subject not in tied
+        ties.append(Tie("crest", n) if can_crest else None)
+    return Assessment(misses, breaches, crests, touching, _roughness(solved, index, touching), names, ties)
 
 
-def _highest(samples: np.ndarray) -> np.ndarray:
-    """Return the peaks, between the points too, of the polynomials through (..., points, count) Lobatto samples."""
+def _highest(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the heights and places of the peaks of the polynomials through (..., points, count) Lobatto samples."""
     is_open = np.isneginf(samples)
     fine = _finely(samples.shape[-2]) @ np.where(is_open, 0.0, samples)
     top = fine.argmax(axis=-2, keepdims=True).clip(1, fine.shape[-2] - 2)
     before, middle, after = (np.take_along_axis(fine, top + n, axis=-2)[..., 0, :] for n in (-1, 0, 1))
     bend, slope = 2 * middle - before - after, (after - before) / 2
     vertex = middle + np.divide(slope**2, 2 * bend, out=np.zeros_like(bend), where=np.abs(slope) < bend)
-    return np.where(is_open.any(axis=-2), -np.inf, np.maximum(vertex, fine.max(axis=-2)))
+    heights = np.where(is_open.any(axis=-2), -np.inf, np.maximum(vertex, fine.max(axis=-2)))
+    return heights, fine.argmax(axis=-2) / (fine.shape[-2] - 1)
 
 
 @cache
@@ -133,5 +142,5 @@ def _roughness(solved: Solved, index: int, touching: np.ndarray) -> np.ndarray:
     costs = stiffness[grid.controls].sum(axis=1) * missing**2 / (4 * mesh.nodes * problem.gain)
     if mesh.arcs is not None:  # there, what is paid for ripples
         is_smooth = mesh.arcs[:, solved.statement.legs[index].controls] == SMOOTH
-        costs = np.where(is_smooth, ripple_weights(mesh.nodes) @ series**2 / 2, costs)
+        costs = np.where(is_smooth, np.einsum("sn,snc->sc", ripple_weights(mesh), series**2) / 2, costs)
     return costs.sum(axis=1)

@@ -26,7 +26,15 @@ _WARM: Options = {
     "max_iter": 100,
     "bound_mult_init_method": "mu-based",
     "constr_mult_init_max": 1e8,
-    **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-5),
+    "watchdog_shortened_iter_trigger": 2,  # a nearly feasible start leaves the filter too strict for full steps
+    "warm_start_init_point": "yes",
+    "warm_start_mult_bound_push": 1e-12,
+    **{
+        f"{start}{what}bound_{how}": 1e-5
+        for start in ("", "warm_start_")
+        for what in ("", "slack_")
+        for how in ("push", "frac")
+    },
 }
 _ELASTIC_WEIGHTS = (1e2, 1e4, 1e6)
 _NEARNESS = 1e-6  # the weight of the distance from the guess, in the search for the least violation

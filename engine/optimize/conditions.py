@@ -5,9 +5,11 @@ from typing import Literal, NamedTuple
 from perilune.models.errors import Place
 from perilune.models.graph.calculus import derivative
 from perilune.models.graph.expr import ONE, ZERO, Expr, maximum, minimum
-from perilune.models.graph.walk import symbols
+from perilune.models.graph.walk import ordered, symbols
 from perilune.models.system import PHASE_TIME, TIME, Constraint, Phase, Unit
 
+_STEPS = ("less", "less_equal", "positive", "floor")
+_DEEPEST_CORNER, _MOST_PARTS = 4, 8
 _DEEPEST_CONTROL = 4  # derivatives between a path equality and the control that holds it
 
 
@@ -20,12 +22,13 @@ class Condition(NamedTuple):
     residual: Expr
     relation: Literal["==", "<=", ">="]
     where: Literal["start", "end", "path"]
-    role: Literal["require", "holding", "watched", "direction", "peak", "definition", "defect", "order"]
+    role: Literal["require", "holding", "watched", "direction", "peak", "definition", "defect", "order", "tie"]
     text: str
     phase: str
     place: Place | None = None
     unit: Unit = Unit()
     subject: Expr | None = None  # the static that a peak or a definition gives
+    whole: Expr | None = None  # the residual that this is one smooth part of
 
 
 def conditions_of(phase: Phase) -> list[Condition]:
@@ -58,6 +61,49 @@ def margin(truth: Expr) -> Expr:
     return maximum(margin(condition), margin(otherwise)) if then is ONE else truth - 0.5
 
 
+def smooth_parts(condition: Condition) -> list[Condition]:
+    """Restate an inequality with no corner: `abs(x) <= 1` and `max(a, b) <= 1` are two each."""
+    parts = _branches(condition.residual, 1 if condition.relation == "<=" else -1, _DEEPEST_CORNER)
+    return [condition._replace(residual=part, whole=condition.residual) for part in parts]
+
+
+def _branches(value: Expr, side: int, depth: int) -> list[Expr]:
+    """Return expressions of which `value` is the greatest, or for the side -1 the least."""
+    op, args = value.op if depth else "", value.args
+    if op in ("add", "sub"):
+        left, right = _branches(args[0], side, depth - 1), _branches(args[1], side if op == "add" else -side, depth - 1)
+        if len(left) * len(right) <= _MOST_PARTS:
+            return [a + b if op == "add" else a - b for a in left for b in right]
+    elif op == "neg":
+        return [-part for part in _branches(args[0], -side, depth)]
+    elif op == "abs" and side > 0:
+        return [args[0], -args[0]]
+    elif op == "select" and value is (maximum if side > 0 else minimum)(args[2], args[1]):
+        return [part for arg in args[1:] for part in _branches(arg, side, depth - 1)]
+    return [value]
+
+
+def steps_in(rates: list[Expr], phase: Phase) -> list[Expr]:
+    """List the comparisons and floors that the time or a state can flip, but for those of a `min` or a `max`."""
+    controls, moving = {control.symbol for control in phase.controls}, set(phase.locals)
+    steps: dict[Expr, None] = {}
+    for item in ordered(rates):
+        for dependents in (controls, moving):
+            if not dependents.isdisjoint(item.args):
+                dependents.add(item)
+        steps |= {arg: None for arg in item.args if arg.op in _STEPS and not _is_extreme(item)}
+    return [step for step in steps if step in moving and step not in controls]
+
+
+def _is_extreme(value: Expr) -> bool:
+    return value.op == "select" and any(value is pick(value.args[2], value.args[1]) for pick in (minimum, maximum))
+
+
+def measure(step: Expr) -> Expr:
+    """Return what passes through 0, or for a `floor` through a whole number, where a step changes its level."""
+    return step.args[0] if step.op == "floor" else margin(step)
+
+
 def _parts(constraint: Constraint, phase: Phase) -> list[Condition]:
     """Restate a path equality on states alone: it holds at the start, and its rate is 0 ever after.
 
@@ -65,7 +111,9 @@ def _parts(constraint: Constraint, phase: Phase) -> list[Condition]:
     """
     c = constraint
     whole = Condition(c.residual, c.relation, c.where, "require", c.text, phase.name, c.place, c.unit)
-    if c.where != "path" or c.relation != "==":
+    if c.relation != "==":
+        return smooth_parts(whole)
+    if c.where != "path":
         return [whole]
     controls = {control.symbol for control in phase.controls}
     rates = {TIME: ONE, PHASE_TIME: ONE} | {state.symbol: state.rate for state in phase.states}

@@ -77,14 +77,21 @@ def scheme(nodes: int) -> tuple[np.ndarray, np.ndarray]:
     the one that is 0 at the nodes. Each row eliminates the multiple between two neighbours, and so needs the rates
     at two nodes only.
     """
-    points = lobatto.nodes(nodes)
-    gaps = points[:, None] - points + np.eye(nodes)
-    slopes = gaps.prod(axis=1)  # of the polynomial that is 0 at the nodes
-    differentiation = slopes[:, None] / slopes / gaps
-    differentiation -= np.diag(differentiation.sum(axis=1))
-    pairs = np.diff(np.diag(1 / slopes), axis=0)
-    pairs *= (np.diff(points) / pairs.sum(axis=1))[:, None]
-    return pairs @ differentiation, pairs
+    pairs = np.diff(np.diag(1 / _gaps(nodes).prod(axis=1)), axis=0)
+    pairs *= (np.diff(lobatto.nodes(nodes)) / pairs.sum(axis=1))[:, None]
+    return pairs @ differentiation(nodes), pairs
+
+
+def differentiation(nodes: int) -> np.ndarray:
+    """Return the matrix that takes a polynomial's values at the nodes to its slopes there."""
+    gaps = _gaps(nodes)
+    matrix = gaps.prod(axis=1)[:, None] / gaps.prod(axis=1) / gaps
+    return matrix - np.diag(matrix.sum(axis=1))
+
+
+def _gaps(nodes: int) -> np.ndarray:
+    """The product of a row is the slope, at that node, of the polynomial that is 0 at all of them."""
+    return lobatto.nodes(nodes)[:, None] - lobatto.nodes(nodes) + np.eye(nodes)
 
 
 def collocate(draft: Draft, leg: Leg, grid: Grid, rows: np.ndarray, integrals: np.ndarray) -> Block:

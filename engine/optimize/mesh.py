@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from types import MappingProxyType
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from perilune.engine.optimize.statement import Leg, Statement
 from perilune.engine.simulate import lobatto
 from perilune.engine.simulate.flight import Schedule
-from perilune.models.graph.expr import Expr
 
 LOWER, UPPER, SMOOTH = -1, 1, 2  # what `Mesh.arcs` may say of a control in a segment
+_SLOPE_COST = 3.0
+
+
+class Tie(NamedTuple):
+    """What holds a knot in its place."""
+
+    kind: Literal["peak", "crest", "step"]
+    number: int  # in `Leg.path` or in `Leg.steps`; for the crest of a bounded state, ~ its place in `Leg.states`
+    level: int = 0  # of a step, from the knot on
 
 
 class Mesh(NamedTuple):
@@ -27,7 +33,7 @@ class Mesh(NamedTuple):
     nodes: int
     knots: tuple[int, ...] = ()  # places in `edges`, rising, without the two ends
     arcs: np.ndarray | None = None  # (segments, controls): held at a bound, or kept from rippling; 0 for neither
-    peaks: Mapping[Expr, int] = MappingProxyType({})  # the edge at which a `max` or `min` is reached
+    ties: tuple[tuple[int, Tie], ...] = ()  # each with its place in `edges`: a knot, or an end
 
     @property
     def segments(self) -> int:
@@ -76,10 +82,14 @@ def resample(edges: np.ndarray, table: np.ndarray, mesh: Mesh) -> np.ndarray:
     return np.einsum("snk,snkj->snj", lobatto.interpolation(table.shape[1], np.clip(local, 0, 1)), table[segment])
 
 
-def ripple_weights(nodes: int) -> np.ndarray:
-    """Return what each Legendre term of a scaled control costs on a SMOOTH arc, per half its square."""
-    degrees = np.arange(nodes)
-    return np.where(degrees < 2, 0.0, 0.01 ** np.maximum(nodes - 2 - degrees, 0))
+def ripple_weights(mesh: Mesh) -> np.ndarray:
+    """Return what each Legendre term of a scaled control costs on a SMOOTH arc, per half its square.
+
+    A slope costs just enough that a ramp across one segment cannot stand in for a jump at its end.
+    """
+    degrees = np.arange(mesh.nodes)
+    ripples = np.where(degrees < 2, 0.0, 0.01 ** np.maximum(mesh.nodes - 2 - degrees, 0))
+    return np.maximum(ripples, _SLOPE_COST * np.diff(mesh.edges)[:, None] ** 2 * (degrees > 0))
 
 
 def spread_evenly(fractions: np.ndarray, cumulative: np.ndarray, segments: int) -> np.ndarray:

@@ -14,12 +14,13 @@ from perilune.engine.optimize.curvature import second_order
 from perilune.engine.optimize.guess import first_iterate
 from perilune.engine.optimize.mesh import Iterate
 from perilune.engine.optimize.optimum import Iteration, Optimum, SecondOrder, Status
-from perilune.engine.optimize.peaks import with_ties
+from perilune.engine.optimize.peaks import peaks_of
 from perilune.engine.optimize.rounds import Answer, converge
 from perilune.engine.optimize.scaling import rescaled
 from perilune.engine.optimize.sensitivity import Sensitivities
 from perilune.engine.optimize.solved import Solved
 from perilune.engine.optimize.statement import Statement
+from perilune.engine.optimize.steps import steps_of
 from perilune.engine.optimize.verification import plan_of, refly, shortfall
 from perilune.engine.simulate.flight import Plan
 from perilune.engine.simulate.simulator import Simulator
@@ -27,7 +28,7 @@ from perilune.models.system import System
 
 _DECK = Plan()
 _ON_THE_WAY = 1e-4  # the tolerance of a continuation's steps
-_MOST_SADDLES = 5
+_MOST_SADDLES, _MOST_TIGHTENINGS = 5, 2
 _STEPS_OFF = (0.1, -0.1, 0.01, -0.01)  # from a saddle, in the variables' own sizes
 
 
@@ -47,8 +48,7 @@ class Optimizer:
         try:
             with np.errstate(all="ignore"):
                 answer = converge(attempts, self.simulator, self._first(attempts, plan), self.system.tolerance)
-                answer, verdict = self._leave_saddles(attempts, answer)
-                return self._verified(answer, verdict, plan)._replace(iterations=tuple(attempts.iterations))
+                return self._concluded(attempts, answer, plan)._replace(iterations=tuple(attempts.iterations))
         except SolveError as error:
             status, message, iterate = error.status, error.message, error.iterate
         except KeyboardInterrupt:
@@ -60,7 +60,13 @@ class Optimizer:
 
     def _guess(self, plan: Plan, choice: Choice, *, straight: bool = False, finer: bool = False) -> Iterate:
         iterate = first_iterate(self.statement, self.simulator, plan, choice, straight=straight, finer=finer)
-        return with_ties(self.statement, rescaled(self.statement, iterate))
+        iterate = rescaled(self.statement, iterate)
+        paths = list(iterate.paths)
+        for index, path in enumerate(paths):
+            structure = peaks_of(self.statement, iterate, index) | steps_of(self.statement, iterate, index)
+            if structure.ties:
+                paths[index] = path.on(structure.on(path.mesh.edges, path.mesh.nodes, path.controls.shape[-1]))
+        return iterate._replace(paths=tuple(paths))
 
     def _first(self, attempts: Attempts, plan: Plan) -> Solved:
         system = self.system
@@ -96,6 +102,20 @@ class Optimizer:
         for continuation in walks:
             solved = walk(attempts, continuation, goals, solved, settle)
         return solved
+
+    def _concluded(self, attempts: Attempts, answer: Answer, plan: Plan) -> Optimum:
+        """A constraint can be missed though every segment is within the tolerance. If so, aim for less."""
+        answer, verdict = self._leave_saddles(attempts, answer)
+        optimum = self._verified(answer, verdict, plan)
+        for _ in range(_MOST_TIGHTENINGS):
+            if optimum.status != "inaccurate" or answer.remark or answer.error > self.system.tolerance:
+                break
+            tighter = converge(attempts, self.simulator, answer.solved, max(answer.error / 30, 1e-14))
+            if tighter.error >= answer.error:
+                break
+            answer = tighter
+            optimum = self._verified(answer, second_order(answer.solved)[0], plan)
+        return optimum
 
     def _leave_saddles(self, attempts: Attempts, answer: Answer) -> tuple[Answer, SecondOrder]:
         verdict, direction = second_order(answer.solved)

@@ -6,28 +6,22 @@ pulls it outward, it is also tied to the value at one knot, which then finds the
 
 import numpy as np
 
-from perilune.engine.optimize.mesh import Iterate, Mesh, node_inputs
+from perilune.engine.optimize.mesh import Iterate, Tie, node_inputs
 from perilune.engine.optimize.statement import Statement
-from perilune.engine.optimize.switching import Structure
+from perilune.engine.optimize.structure import Structure
 
 
-def with_ties(statement: Statement, iterate: Iterate) -> Iterate:
-    """Give a knot to each peak that the objective or a constraint could pull outward."""
-    paths = list(iterate.paths)
-    for index, (leg, path) in enumerate(zip(statement.legs, iterate.paths)):
-        kinds = {probe.symbol: probe.kind for probe in leg.phase.probes}
-        fractions, peaks = path.mesh.fractions(), {}
-        for n, condition in enumerate(leg.path):
-            if condition.subject and _is_pulled(
-                statement, iterate, condition.subject, kinds[condition.subject] == "max"
-            ):
-                points = node_inputs(statement, leg, iterate.values, fractions, path.states, path.controls)
-                peaks[condition.subject] = float(fractions.flat[np.nan_to_num(leg.limits.value(points)[:, n]).argmax()])
-        if peaks:
-            inside = {probe: float(np.clip(time, 0.02, 0.98)) for probe, time in peaks.items()}
-            mesh: Mesh = Structure(len(leg.phase.controls), peaks=inside).on(path.mesh.edges, path.mesh.nodes)
-            paths[index] = path.on(mesh)
-    return iterate._replace(paths=tuple(paths))
+def peaks_of(statement: Statement, iterate: Iterate, index: int) -> Structure:
+    """Give a knot to each peak of a guess that the objective or a constraint could pull outward."""
+    leg, (mesh, states, controls) = statement.legs[index], iterate.paths[index]
+    ties = []
+    for probe in leg.phase.probes:
+        parts = [n for n, condition in enumerate(leg.path) if condition.subject is probe.symbol]
+        if parts and _is_pulled(statement, iterate, probe.symbol, probe.kind == "max"):
+            points = node_inputs(statement, leg, iterate.values, mesh.fractions(), states, controls)
+            point, part = divmod(int(np.nan_to_num(leg.limits.value(points)[:, parts]).argmax()), len(parts))
+            ties.append((float(np.clip(mesh.fractions().flat[point], 0.02, 0.98)), Tie("peak", parts[part])))
+    return Structure(ties=tuple(ties))
 
 
 def _is_pulled(statement: Statement, iterate: Iterate, probe: object, is_max: bool) -> bool:

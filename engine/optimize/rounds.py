@@ -7,13 +7,17 @@ import numpy as np
 from perilune.engine.optimize.accuracy import Assessment, assess
 from perilune.engine.optimize.angles import unwrapped
 from perilune.engine.optimize.attempts import Attempts, SolveError
+from perilune.engine.optimize.crests import crests_of
 from perilune.engine.optimize.guess import filled_in
+from perilune.engine.optimize.jumps import jumps_of
 from perilune.engine.optimize.mesh import Iterate
 from perilune.engine.optimize.program import OBJECTIVE
-from perilune.engine.optimize.refinement import refined
+from perilune.engine.optimize.refinement import refined_edges
 from perilune.engine.optimize.scaling import rescaled
 from perilune.engine.optimize.solved import Solved
-from perilune.engine.optimize.switching import structure_of
+from perilune.engine.optimize.steps import steps_of
+from perilune.engine.optimize.structure import Structure
+from perilune.engine.optimize.switching import arcs_of
 from perilune.engine.simulate.simulator import Simulator
 
 MOST_ROUNDS = 30
@@ -28,6 +32,7 @@ class Answer(NamedTuple):
     iterate: Iterate  # with its own scales
     assessments: list[Assessment]
     remark: str = ""  # why refinement ended, if early
+    is_settled: bool = True  # the jumps of its rates are where its mesh has them
 
     @property
     def error(self) -> float:
@@ -38,55 +43,73 @@ def converge(attempts: Attempts, simulator: Simulator, solved: Solved, tolerance
     statement = attempts.statement
     legs = range(len(statement.legs))
     may_refine = [leg.phase.method.refine for leg in statement.legs]
-    with_arcs, polished, refuted = True, 0, 0
+    may_suppose, polished, refuted = True, 0, 0
     history: list[float] = []
     best: Answer | None = None
     while True:
         iterate = rescaled(statement, solved.iterate)
         answer = Answer(solved, iterate, [assess(solved, iterate, simulator, index) for index in legs])
-        structures = [structure_of(solved, index, with_arcs=with_arcs and may_refine[index]) for index in legs]
+        may_suppose &= refuted < _PATIENCE
+        structures = [_structure(answer, n, tolerance, len(history), may_suppose and may_refine[n]) for n in legs]
         is_refuted = any(structure.is_refuted for structure in structures)
         refuted += is_refuted
-        if refuted > _PATIENCE:
-            with_arcs, structures = False, [structure_of(solved, index, with_arcs=False) for index in legs]
         if not is_refuted and (best is None or answer.error <= max(best.error, tolerance)):
             best = answer
         history.append(answer.error)
-        if best and (len(history) > MOST_ROUNDS or _has_stalled(history, tolerance)):
-            return best._replace(remark=f"{len(history) - 1} rounds of refinement did not bring it down")
+        if len(history) > MOST_ROUNDS or (best and _has_stalled(history, tolerance)):
+            return _given_up(best, answer, f"{len(history) - 1} rounds of refinement did not bring it down")
 
         inaccurate = [
             a.errors.max(initial=0.0) > tolerance or s.is_refuted for a, s in zip(answer.assessments, structures)
         ]
         polished += not any(inaccurate)
         rough = [a.roughness.max() > tolerance and polished <= _POLISHING for a in answer.assessments]
-        wanted = [index for index in legs if may_refine[index] and (inaccurate[index] or rough[index])]
+        wanted = [n for n in legs if structures[n].is_refuted or (may_refine[n] and (inaccurate[n] or rough[n]))]
         following = unwrapped(statement, iterate) if len(history) <= _PATIENCE else None
         if following is None and wanted:
             paths = list(iterate.paths)
-            for index in wanted:
-                path, may_coarsen = paths[index], len(history) <= _COARSENING
-                mesh = refined(
-                    path.mesh, answer.assessments[index], tolerance, structures[index], may_coarsen=may_coarsen
-                )
+            for n in wanted:
+                path, edges, knots = paths[n], paths[n].mesh.edges, structures[n].knots
+                if may_refine[n]:
+                    may_coarsen = len(history) <= _COARSENING
+                    edges = refined_edges(path.mesh, answer.assessments[n], tolerance, knots, may_coarsen=may_coarsen)
+                mesh = structures[n].on(edges, path.mesh.nodes, path.controls.shape[-1])
                 if mesh.segments * (mesh.nodes - 1) > max(MOST_NODES, path.states[..., 0].size):
-                    return (best or answer)._replace(remark=f"refinement would need over {MOST_NODES} nodes")
+                    return _given_up(best, answer, f"refinement would need over {MOST_NODES} nodes")
                 if path.mesh.nodes < 3:
-                    path = path._replace(states=filled_in(simulator, index, iterate.values, path.schedule))
-                paths[index] = path.on(mesh)
+                    path = path._replace(states=filled_in(simulator, n, iterate.values, path.schedule))
+                paths[n] = path.on(mesh)
             following = iterate._replace(paths=tuple(paths))
         if following is None:
             if len(history) > 1 or not _was_ill_scaled(solved):
                 return answer
             following = iterate
+        is_supposed = any(structure.is_supposed for structure in structures)
         try:
-            solved = attempts.warm(following, insist=not any(structure.arcs for structure in structures))
+            solved = attempts.warm(following, insist=not is_supposed)
         except SolveError as error:
             if error.status == "interrupted" or (error.status == "infeasible" and answer.error > tolerance):
                 raise
-            if not any(structure.arcs for structure in structures):
-                return (best or answer)._replace(remark=f"on a finer mesh, {error.message}")
-            with_arcs = False
+            if not is_supposed:
+                return _given_up(best, answer, f"on a finer mesh, {error.message}")
+            may_suppose = False
+
+
+def _structure(answer: Answer, index: int, tolerance: float, rounds: int, may_suppose: bool) -> Structure:
+    solved, mesh = answer.solved, answer.iterate.paths[index].mesh
+    peaks = tuple((float(mesh.edges[edge]), tie) for edge, tie in mesh.ties if tie.kind == "peak")
+    structure = Structure(ties=peaks) | steps_of(solved.statement, answer.iterate, index)
+    if not may_suppose:  # and then nothing that was supposed earlier may stay
+        was_supposed = mesh.arcs is not None or any(tie.kind == "crest" for _, tie in mesh.ties)
+        return structure | Structure(is_refuted=was_supposed)
+    # On a first mesh, a short arc along a limit looks like a crest, and a quick turn like a jump.
+    is_plain = rounds > 0 or not solved.statement.legs[index].controls
+    structure |= arcs_of(solved, index) | crests_of(mesh, answer.assessments[index], tolerance, may_add=is_plain)
+    return structure | jumps_of(solved, index, structure) if rounds or mesh.arcs is not None else structure
+
+
+def _given_up(best: Answer | None, last: Answer, remark: str) -> Answer:
+    return (best or last)._replace(remark=remark, is_settled=best is not None)
 
 
 def _has_stalled(history: list[float], tolerance: float) -> bool:

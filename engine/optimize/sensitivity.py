@@ -37,13 +37,14 @@ class Sensitivities:
         solved = self.solved
         active = np.flatnonzero(solved.active_rows)
         totals = np.bincount(solved.program.row_owner[active], self.multipliers[active])
-        prices: dict[tuple[object, ...], list[Price]] = {}
+        prices: dict[tuple[object, ...], Price] = {}
         for owner in np.unique(solved.program.row_owner[active]):
             c = solved.transcription.conditions[owner]
             if c.role == "require":
-                price = Price(c.text, c.phase, -float(totals[owner]), per(self.unit, c.unit), c.place)
-                prices.setdefault((c.text, c.phase, c.place), []).append(price)
-        return [price for group in prices.values() for price in group]
+                key = (c.phase, c.place, c.where, c.relation, c.residual if c.whole is None else c.whole)
+                value = (prices[key].value if key in prices else 0.0) - float(totals[owner])
+                prices[key] = Price(c.text, c.phase, value, per(self.unit, c.unit), c.place)
+        return list(prices.values())
 
     def _bound_prices(self) -> list[Price]:
         """Price the active bounds, and charge each to the statics that it is made from."""

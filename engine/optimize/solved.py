@@ -13,7 +13,7 @@ class Solved:
     def __init__(self, transcription: Transcription, problem: Problem, solution: Solution) -> None:
         self.transcription, self.problem, self.program = transcription, problem, problem.program
         self.statement = transcription.statement
-        self.status, self.z, self.multipliers, self._pressure = solution
+        self.status, self.z, self.multipliers, self.pressure = solution
 
     @cached_property
     def iterate(self) -> Iterate:
@@ -52,10 +52,15 @@ class Solved:
         return self.problem.is_live & (is_pressed | (self.program.row_lower == self.program.row_upper))
 
     @cached_property
+    def bound_slacks(self) -> np.ndarray:
+        """How far each free variable is from the bound that presses on it, scaled."""
+        program, free = self.program, self.problem.free
+        slacks = np.where(self.pressure > 0, (program.upper - self.z)[free], (self.z - program.lower)[free])
+        return slacks / self.problem.scale
+
+    @cached_property
     def active_bounds(self) -> np.ndarray:
         """For each variable, -1 at its lower bound and 1 at its upper one; 0 if it is between them or fixed."""
-        program, free = self.program, self.problem.free
-        slack = np.where(self._pressure > 0, (program.upper - self.z)[free], (self.z - program.lower)[free])
-        sides = np.zeros(program.size, dtype=int)
-        sides[free] = np.sign(self._pressure) * (np.abs(self._pressure) > slack / self.problem.scale)
+        sides = np.zeros(self.program.size, dtype=int)
+        sides[self.problem.free] = np.sign(self.pressure) * (np.abs(self.pressure) > self.bound_slacks)
         return sides

@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from perilune.engine.kernel import symmetric
+from perilune.engine.optimize.duals import Duals, Linearized, estimate
 from perilune.engine.optimize.program import OBJECTIVE, PENALTY, Program, Triplets
 
 Options = Mapping[str, str | int | float]
+Ranges = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # the variables' two bounds, then the rows'
 Watcher = Callable[[int, float, float, float], None]  # the iteration, the objective, the two infeasibilities
 
 SOLVED, INTERRUPTED, INVALID_OPTION, INVALID_NUMBER = 0, 5, -12, -13
@@ -190,13 +192,25 @@ class Problem:
         if not len(self.free):
             return Solution(SOLVED, start, self.weights.copy(), np.zeros(0))
         lower, upper, x = (array[self.free] / self.scale for array in (program.lower, program.upper, start))
-        limits = [(array / self.row_scale)[live] for array in (program.row_lower, program.row_upper)]
+        least, most = ((array / self.row_scale)[live] for array in (program.row_lower, program.row_upper))
+        ranges, duals = (lower, upper, least, most), None
+        if options.get("warm_start_init_point") == "yes":
+            duals = self._duals(x, ranges, float(options["mu_init"]))
         with self._catching_interrupts():
-            x, info = run_ipopt(self, x, (lower, upper), (limits[0], limits[1]), options)
+            x, info = run_ipopt(self, x, ranges, options, duals)
             if self._ridge is not None and not self.is_interrupted:
-                x, info = run_ipopt(self, x + _NUDGE * self._ridge, (lower, upper), (limits[0], limits[1]), options)
+                x, info = run_ipopt(self, x + _NUDGE * self._ridge, ranges, options, None)
         status = INTERRUPTED if self.is_interrupted else info["status"]
         return Solution(status, self.whole(x), self._physical(info["mult_g"]), info["mult_x_U"] - info["mult_x_L"])
+
+    def _duals(self, x: np.ndarray, ranges: Ranges, barrier: float) -> Duals | None:
+        lower, upper, least, most = ranges
+        rows, slopes = (self.start_rows / self.row_scale)[self.live], self.start_slopes[self.entries] * self.factors
+        gradient = self._gradient(self.start_slopes, len(x))
+        if not all(np.isfinite(array).all() for array in (rows, slopes, gradient)):
+            return None
+        slacks = np.array([rows - least, most - rows]), np.array([x - lower, upper - x])
+        return estimate(Linearized(gradient, *self.structure, slopes, *slacks, least == most), barrier)
 
     @contextmanager
     def _catching_interrupts(self) -> Iterator[None]:
@@ -213,21 +227,20 @@ class Problem:
 
 
 def run_ipopt(
-    callbacks: object,
-    x: np.ndarray,
-    bounds: tuple[np.ndarray, np.ndarray],
-    limits: tuple[np.ndarray, np.ndarray],
-    options: Options,
+    callbacks: object, x: np.ndarray, ranges: Ranges, options: Options, duals: Duals | None
 ) -> tuple[np.ndarray, dict[str, Any]]:
     """Solve with our own linear solver, unless `options` names one, or this build of Ipopt cannot load it."""
     import cyipopt
 
+    if duals is None:
+        options = {**options, "warm_start_init_point": "no"}
+
     def run(settings: Options) -> tuple[np.ndarray, dict[str, Any]]:
-        solver = cyipopt.Problem(len(x), len(limits[0]), callbacks, *bounds, *limits)
+        solver = cyipopt.Problem(len(x), len(ranges[2]), callbacks, *ranges)
         try:
             for name, value in {**ALWAYS, **settings, **options}.items():
                 solver.add_option(name, value)
-            return solver.solve(x)
+            return solver.solve(x, *(duals or ()))
         finally:
             solver.close()
 

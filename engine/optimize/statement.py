@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perilune.engine.compile.native import compile_derivatives
-from perilune.engine.optimize.conditions import Condition, conditions_of
+from perilune.engine.compile.native import compile_derivatives, compile_function
+from perilune.engine.optimize.conditions import Condition, conditions_of, measure, smooth_parts, steps_in
 from perilune.models.errors import InputError, Place, Problem
 from perilune.models.graph.calculus import derivative
-from perilune.models.graph.expr import INFINITY, ONE, ZERO, Expr, symbol, wrap
+from perilune.models.graph.expr import INFINITY, ONE, ZERO, Expr, floor, select, symbol, wrap
 from perilune.models.graph.walk import evaluate, substitute, symbols
 from perilune.models.system import MINUS_INFINITY, PHASE_TIME, SEED, TIME, Control, Phase, Probe, State, System
 
@@ -67,15 +67,20 @@ class Leg:
         self.controls = [n for n, c in enumerate(phase.controls) if at(phase, "start", c.symbol) in needed]
         self.integrals = [probe for probe in phase.probes if probe.kind == "integral" and probe.symbol in needed]
         peaks = [probe for probe in phase.probes if probe.kind in ("max", "min") and probe.symbol in needed]
-        self.path = path + [_peak(probe, phase) for probe in peaks]
+        self.path = path + [part for probe in peaks for part in smooth_parts(_peak(probe, phase))]
         closed = {s.symbol: at(phase, "start", s.symbol) + s.rate * PHASE_TIME for s in self.pick(self.steady)}
         rates = [state.rate for state in self.pick(self.states)]
         rates += [direct.get(probe.symbol, ONE) * probe.value for probe in self.integrals]
-        self.flow_outputs = substitute([SPAN * rate for rate in rates], closed)
+        outputs = substitute([SPAN * rate for rate in rates], closed)
+        self.steps = steps_in(outputs, phase)
+        self.flags = [symbol(f"#{phase.name}.step{n}") for n in range(len(self.steps))]  # 0, or a level plus 1/2
+        held = {step: select(flag, floor(flag), step) for step, flag in zip(self.steps, self.flags)}
+        self.flow_outputs = substitute(outputs, held)
         self.path_outputs = substitute([condition.residual for condition in self.path], closed)
         self.locals = [state.symbol for state in self.pick(self.states)]
         self.locals += [*(phase.controls[n].symbol for n in self.controls), TIME, PHASE_TIME, SPAN]
-        self.statics = [s for s in symbols(self.flow_outputs + self.path_outputs) if s not in self.locals]
+        used = symbols(self.flow_outputs + self.path_outputs + self.flags)
+        self.statics = [s for s in used if s not in self.locals]
         self.curved = len(self.locals)
 
     def pick(self, places: Iterable[int]) -> list[State]:
@@ -94,6 +99,21 @@ class Leg:
     def limits(self) -> Model:
         """The residuals of `path`."""
         return model_of(self.locals + self.statics, self.path_outputs, self.curved)
+
+    @cached_property
+    def steered(self) -> set[int]:
+        """The places in `path` of the conditions that a control enters."""
+        controls = set(self.locals[len(self.states) : -3])
+        return {n for n, output in enumerate(self.path_outputs) if not controls.isdisjoint(symbols([output]))}
+
+    @cached_property
+    def step_values(self) -> Callable[[np.ndarray], np.ndarray]:
+        """The level of each step, then the measure of each."""
+        return compile_function(self.locals + self.statics, self.steps + list(map(measure, self.steps)), hot=False)
+
+    @cached_property
+    def step_measures(self) -> Model:
+        return model_of(self.locals + self.statics, list(map(measure, self.steps)), self.curved)
 
 
 def _peak(probe: Probe, phase: Phase) -> Condition:
@@ -126,6 +146,9 @@ class Statement:
         self.direct = self._direct_integrals(roots)
         given = zip(system.phases, steady, paths)
         self.legs = [Leg(phase, self.needed, closed, path, self.direct) for phase, closed, path in given]
+        flags = [flag for leg in self.legs for flag in leg.flags]
+        self.known.update(flags)
+        self.needed.update(flags)
         for leg in self.legs:
             leg.sort_statics(self.known)
             _refuse_sampled(leg)
@@ -143,7 +166,7 @@ class Statement:
         self.outputs = [self.objective, *(condition.residual for condition in self.conditions)]
         self.inputs = sorted(symbols(self.outputs), key=self.known.__contains__)
         ends = [at(p, end, local) for p in system.phases for end in ("start", "end") for local in p.locals[2:]]
-        self.layout = {static: slot for slot, static in enumerate([*system.layout, *ends])}
+        self.layout = {static: slot for slot, static in enumerate([*system.layout, *ends, *flags])}
 
     @cached_property
     def model(self) -> Model:

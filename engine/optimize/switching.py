@@ -5,72 +5,28 @@ bound on the arcs between. The multipliers then show whether it is right to hold
 control lies between its bounds, the solver could gain from the error of a rippling one, so ripples are given a cost.
 """
 
-from collections.abc import Mapping
 from itertools import pairwise
-from types import MappingProxyType
-from typing import NamedTuple
 
 import numpy as np
 
-from perilune.engine.optimize.mesh import LOWER, SMOOTH, UPPER, Mesh
+from perilune.engine.optimize.mesh import LOWER, SMOOTH, UPPER
 from perilune.engine.optimize.solved import Solved
-from perilune.models.graph.expr import Expr
+from perilune.engine.optimize.structure import SHORTEST, Arc, Structure
 
 _AT_BOUND = 1e-3  # of the control's scale
 _FIRM = 3  # nodes in a row at one bound make an arc
 _WRONG_SIGN = 1e-4  # of the largest value of the switching function
-_SHORTEST = 1e-6  # of the phase; a shorter arc has closed
 
 
-class Arc(NamedTuple):
-    control: int
-    start: float
-    end: float
-    kind: int  # as in `Mesh.arcs`
-
-
-class Structure(NamedTuple):
-    """A phase's arcs and knots, as fractions of it."""
-
-    controls: int
-    arcs: tuple[Arc, ...] = ()
-    switches: tuple[float, ...] = ()
-    peaks: Mapping[Expr, float] = MappingProxyType({})
-    is_refuted: bool = False  # the solution holds a control at a bound that it would rather leave
-
-    @property
-    def knots(self) -> list[float]:
-        times = np.unique([0.0, *self.switches, *self.peaks.values(), 1.0])
-        return [time for time, gap in zip(times[1:], np.diff(times)) if gap > _SHORTEST and time < 1 - _SHORTEST]
-
-    def on(self, edges: np.ndarray, nodes: int) -> Mesh:
-        """Return a mesh with the knots as edges, in place of any of `edges` that would leave a sliver."""
-        edges, knots = np.unique(edges), self.knots
-        edges = np.append(edges[:-1][np.diff(edges) > 1e-13], 1.0)
-        edges[0] = 0.0
-        widths = np.diff(edges)
-        if knots:
-            distances = np.abs(edges[1:-1, None] - knots).min(axis=1)
-            inner = edges[1:-1][distances > np.maximum(0.3 * np.minimum(widths[1:], widths[:-1]), _SHORTEST)]
-            edges = np.unique([0.0, *inner, *knots, 1.0])
-        middles = (edges[1:] + edges[:-1]) / 2
-        kinds = np.zeros((len(middles), self.controls), dtype=int)
-        for control, start, end, kind in self.arcs:
-            kinds[(start < middles) & (middles < end), control] = kind
-        peaks = {probe: int(np.abs(edges - time).argmin()) for probe, time in self.peaks.items()}
-        return Mesh(edges, nodes, tuple(np.searchsorted(edges, knots).tolist()), kinds if self.arcs else None, peaks)
-
-
-def structure_of(solved: Solved, index: int, *, with_arcs: bool) -> Structure:
+def arcs_of(solved: Solved, index: int) -> Structure:
     leg, mesh = solved.statement.legs[index], solved.iterate.paths[index].mesh
-    peaks = {probe: float(mesh.edges[edge]) for probe, edge in mesh.peaks.items()}
-    if not (with_arcs and leg.flow_outputs):
-        return Structure(len(leg.phase.controls), peaks=peaks)
+    if not leg.flow_outputs:
+        return Structure()
     _, rows, columns = leg.flow.hessian
     grid = solved.transcription.parts[index].grid
     variables = grid.controls[grid.distinct]
     weights = np.bincount(grid.points.ravel(), grid._replace(mesh=mesh).quadrature.ravel())
-    is_real = weights > _SHORTEST * 1e-2
+    is_real = weights > SHORTEST * 1e-2
     arcs: list[Arc] = []
     switches: list[float] = []
     is_refuted = False
@@ -100,7 +56,7 @@ def structure_of(solved: Solved, index: int, *, with_arcs: bool) -> Structure:
         found, times = _arcs(control, mesh.nodes, *(array[is_real] for array in given))
         arcs += found
         switches += times
-    return Structure(len(leg.phase.controls), tuple(arcs), tuple(switches), peaks, is_refuted)
+    return Structure(tuple(arcs), tuple(switches), is_refuted=is_refuted)
 
 
 def _arcs(
@@ -143,5 +99,5 @@ def _arcs(
             arcs.append(Arc(control, ends[0], ends[1], inside))
         switches += ends
         start = ends[1] if ends else None
-    inner = [time for time in switches if _SHORTEST < time < 1 - _SHORTEST]
+    inner = [time for time in switches if SHORTEST < time < 1 - SHORTEST]
     return [arc for arc in arcs if inner or arc.kind == SMOOTH], inner

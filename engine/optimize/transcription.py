@@ -1,11 +1,12 @@
 """A statement on its meshes, as a nonlinear program, and the way back from that program's variables."""
 
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from perilune.engine.optimize.conditions import Condition
-from perilune.engine.optimize.defects import Grid, collocate, shoot
+from perilune.engine.optimize.defects import Grid, collocate, differentiation, shoot
 from perilune.engine.optimize.mesh import LOWER, SMOOTH, UPPER, Iterate, Path, ripple_weights
 from perilune.engine.optimize.program import OBJECTIVE, Block, Draft
 from perilune.engine.optimize.statement import Leg, Statement, at
@@ -231,37 +232,79 @@ class Transcription:
             scales = np.array(
                 [self._scale(at(phase, "start", control)) for control in leg.locals[len(leg.states) : -3]]
             )
-            ripples = draft.add_squares(np.outer(scales[columns] ** -2, ripple_weights(mesh.nodes)))
+            ripples = draft.add_squares(ripple_weights(mesh)[segments] / scales[columns, None] ** 2)
             draft.gather.append(
                 (ripples[..., None], controls[segments, None, :, columns], lobatto.spectrum(mesh.nodes))
             )
-        return Part(grid, flow, self._add_path(leg, grid) if leg.path else None)
+        if flow:
+            self._add_steps(leg, grid, flow)
+        limits = self._add_path(leg, grid) if leg.path else None
+        self._add_crests(leg, grid, limits)
+        return Part(grid, flow, limits)
+
+    @cached_property
+    def _one(self) -> np.ndarray:
+        return self.draft.add_variables(1.0, 1.0, 1.0, 1.0, self.own(Unknown("one", "defined")))
+
+    def _tie_row(self, leg: Leg, text: str) -> np.ndarray:
+        return self._rows(Condition(ZERO, "==", "path", "tie", text, leg.phase.name, leg.phase.place), ())
 
     def _add_path(self, leg: Leg, grid: Grid) -> Block:
         block, points = grid.at_points(self.draft, leg.limits), grid.points
-        _, outputs, inputs = leg.limits.jacobian
-        steered = set(outputs[(inputs >= len(leg.states)) & (inputs < len(leg.locals) - 3)])
+        peaks = {tie.number: edge for edge, tie in grid.mesh.ties if tie.kind == "peak"}
         for n, condition in enumerate(leg.path):
             if condition.role == "watched":
                 continue
             held = np.ones(len(block.outputs), dtype=bool)
-            if n not in steered:
+            if n not in leg.steered:
                 held[points[list(grid.mesh.knots), 0]] = False  # the same states as just before the knot
-            if condition.subject and condition.subject in grid.mesh.peaks:
-                edge = grid.mesh.peaks[condition.subject]
-                peak = points[edge - 1, -1] if edge else 0
+            if n in peaks:
+                peak = points[peaks[n] - 1, -1] if peaks[n] else 0
                 held[peak] = False
                 self.draft.spread.append((block.outputs[peak, n], self._rows(condition._replace(relation="=="), ()), 1))
             self.draft.spread.append((block.outputs[held, n], self._rows(condition, (int(held.sum()),)), 1))
         return block
 
+    def _add_crests(self, leg: Leg, grid: Grid, limits: Block | None) -> None:
+        """Hold at 0 the slope at each crest's knot, as the polynomials on its two sides have it."""
+        mesh = grid.mesh
+        for edge, tie in mesh.ties:
+            if tie.kind == "crest" and edge in mesh.knots:
+                sides, row = [edge - 1, edge], self._tie_row(leg, "the slope at a crest")
+                slopes = differentiation(mesh.nodes)[[-1, 0]] / np.diff(mesh.edges)[sides, None]
+                if limits and tie.number >= 0:
+                    self.draft.spread.append((limits.outputs[grid.points[sides], tie.number], row, slopes))
+                else:
+                    self.draft.linear.append((row, grid.states[sides, :, ~tie.number], slopes))
+
+    def _add_steps(self, leg: Leg, grid: Grid, flow: Block) -> None:
+        """Hold each step at its levels, and each of its knots where it changes."""
+        mesh, draft = grid.mesh, self.draft
+        is_shot = leg.phase.method.kind == "explicit"
+        segments = np.repeat(np.arange(mesh.segments), mesh.nodes - 1) if is_shot else grid.distinct[0]
+        flags, placed = np.zeros((mesh.segments, len(leg.steps))), set()
+        for edge, (kind, n, level) in mesh.ties:
+            if kind != "step":
+                continue
+            if edge in mesh.knots and edge not in placed:
+                placed.add(edge)
+                block, where = draft.add_block(leg.step_measures, 1), (np.array([edge]), np.array([0]))
+                grid.gather(draft, block, where, grid.controls[where])
+                row = self._tie_row(leg, "the time at which a rate jumps")
+                draft.spread.append((block.outputs[0, n], row, 1))
+                if leg.steps[n].op == "floor":
+                    draft.linear.append((row, self._one, -max(level, flags[edge - 1, n] - 0.5)))
+            flags[edge:, n] = level + 0.5
+        if flags.any():
+            columns = [leg.statics.index(flag) - len(leg.statics) for flag in leg.flags]
+            draft.gather.append((flow.inputs[:, columns], self._one, flags[segments]))
+
     def _add_distance(self, anchor: Iterate) -> None:
         draft, layout = self.draft, self.statement.layout
-        one = draft.add_variables(1.0, 1.0, 1.0, 1.0, self.own(Unknown("one", "defined")))
 
         def pull(variables: np.ndarray, targets: np.ndarray, weights: np.ndarray) -> None:
             changes = draft.add_squares(weights)
-            draft.gather += [(changes, variables, 1), (changes, one, -targets)]
+            draft.gather += [(changes, variables, 1), (changes, self._one, -targets)]
 
         frees = [free.symbol for free in self.statement.system.frees if free.symbol in self.variable]
         slots = [layout[free] for free in frees]

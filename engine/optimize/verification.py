@@ -60,6 +60,9 @@ def shortfall(answer: Answer, reflight: Reflight, flight: Flight) -> str:
         return (
             f"flown again, it {'breaks' if is_limit else 'misses'} {how}; the tolerance is {system.tolerance:g}: {cure}"
         )
+    if not answer.is_settled:
+        cure = "split the phase where the jump is, with `until` or a free duration, or make the expression smooth"
+        return f"a rate jumps, and the solver could not follow when it does ({answer.remark}): {cure}"
     for outcome in flight.outcomes:
         if not outcome.is_met:
             constraint = outcome.constraint

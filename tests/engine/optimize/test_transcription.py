@@ -12,7 +12,7 @@ from perilune.engine.optimize.guess import first_iterate
 from perilune.engine.optimize.optimizer import Optimizer
 from perilune.engine.optimize.program import Program
 from perilune.engine.optimize.scaling import rescaled
-from perilune.engine.optimize.switching import Structure
+from perilune.engine.optimize.structure import Structure
 from perilune.engine.optimize.transcription import Transcription
 from perilune.engine.simulate import lobatto
 from perilune.engine.simulate.flight import Plan
@@ -46,7 +46,7 @@ def program_of(case, knots):
     statement = optimizer.statement
     choice = next(aims(statement, optimizer.simulator, Plan()))
     iterate = rescaled(statement, first_iterate(statement, optimizer.simulator, Plan(), choice))
-    meshes = [Structure(0, switches=knots).on(path.mesh.edges, path.mesh.nodes) for path in iterate.paths]
+    meshes = [Structure(switches=knots).on(path.mesh.edges, path.mesh.nodes, 0) for path in iterate.paths]
     iterate = iterate._replace(paths=tuple(path.on(mesh) for path, mesh in zip(iterate.paths, meshes)))
     return Program(Transcription(statement, iterate, anchor=iterate).draft)
 

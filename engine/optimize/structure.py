@@ -1,0 +1,64 @@
+"""Where a phase's trajectory is not smooth, or where a mesh must have a node, apart from any mesh."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from perilune.engine.optimize.mesh import Mesh, Tie
+
+SHORTEST = 1e-6  # of the phase; a shorter stretch between two knots has closed
+
+
+class Arc(NamedTuple):
+    control: int
+    start: float
+    end: float
+    kind: int  # as in `Mesh.arcs`
+
+
+class Structure(NamedTuple):
+    """All times are fractions of the phase."""
+
+    arcs: tuple[Arc, ...] = ()
+    switches: tuple[float, ...] = ()  # of controls
+    ties: tuple[tuple[float, Tie], ...] = ()
+    is_refuted: bool = False  # the solution shows that the structure of its own mesh was wrong
+
+    def __or__(self, other: "Structure") -> "Structure":
+        joined = (self.arcs + other.arcs, self.switches + other.switches, self.ties + other.ties)
+        return Structure(*joined, self.is_refuted or other.is_refuted)
+
+    @property
+    def is_supposed(self) -> bool:
+        """Whether it holds the solver to something that the deck does not ask for, and that may prove wrong."""
+        return bool(self.arcs) or any(tie.kind == "crest" for _, tie in self.ties)
+
+    @property
+    def knots(self) -> list[float]:
+        times = np.unique([0.0, *self.switches, *(time for time, _ in self.ties), 1.0])
+        return [time for time, gap in zip(times[1:], np.diff(times)) if gap > SHORTEST and time < 1 - SHORTEST]
+
+    def on(self, edges: np.ndarray, nodes: int, controls: int) -> Mesh:
+        """Return a mesh with the knots as edges, in place of any of `edges` that would leave a sliver."""
+        edges, knots = np.unique(edges), self.knots
+        edges = np.append(edges[:-1][np.diff(edges) > 1e-13], 1.0)
+        edges[0] = 0.0
+        widths = np.diff(edges)
+        if knots:
+            distances = np.abs(edges[1:-1, None] - knots).min(axis=1)
+            inner = edges[1:-1][distances > np.maximum(0.3 * np.minimum(widths[1:], widths[:-1]), SHORTEST)]
+            edges = np.unique([0.0, *inner, *knots, 1.0])
+        middles = (edges[1:] + edges[:-1]) / 2
+        kinds = np.zeros((len(middles), controls), dtype=int)
+        for control, start, end, kind in self.arcs:
+            kinds[(start < middles) & (middles < end), control] = kind
+        limits = np.searchsorted(edges, [0.0, *knots, 1.0])
+        ties = tuple((int(limits[np.abs(edges[limits] - time).argmin()]), tie) for time, tie in self.ties)
+        return Mesh(edges, nodes, tuple(limits[1:-1].tolist()), kinds if self.arcs else None, ties)
+
+
+def has_closed(mesh: Mesh, knot: int) -> bool:
+    """Say whether a knot has run into the next one or into an end of the phase."""
+    limits = [0, *mesh.knots, mesh.segments]
+    place = limits.index(knot)
+    return bool(np.diff(mesh.edges[limits[max(place - 1, 0) : place + 2]]).min() <= SHORTEST)
