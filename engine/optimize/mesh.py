@@ -12,6 +12,7 @@ from perilune.engine.simulate.flight import Schedule
 
 LOWER, UPPER, SMOOTH = -1, 1, 2  # what `Mesh.arcs` may say of a control in a segment
 _SLOPE_COST = 3.0
+_LEAST_SHARE, _MAY_CLOSE = 0.6, 0.02
 
 
 class Tie(NamedTuple):
@@ -38,6 +39,17 @@ class Mesh(NamedTuple):
     @property
     def segments(self) -> int:
         return len(self.edges) - 1
+
+    @property
+    def stretches(self) -> np.ndarray:
+        """The lengths between the knots."""
+        return np.diff(self.edges[[0, *self.knots, -1]])
+
+    @property
+    def least_stretches(self) -> np.ndarray:
+        """How far one solve may shrink each. The objective hardly feels a knot at a SMOOTH arc, which would stray."""
+        is_reined = self.arcs is not None and bool((self.arcs == SMOOTH).any())
+        return self.stretches * _LEAST_SHARE * (is_reined & (self.stretches > _MAY_CLOSE))
 
     def fractions(self, local: np.ndarray | None = None) -> np.ndarray:
         """Return the fractions of the phase at each segment's nodes, or at other points of it."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perilune.engine.optimize.mesh import Mesh, Tie
+from perilune.engine.optimize.mesh import SMOOTH, Mesh, Tie
 
 SHORTEST = 1e-6  # of the phase; a shorter stretch between two knots has closed
 
@@ -40,6 +40,10 @@ class Structure(NamedTuple):
 
     def on(self, edges: np.ndarray, nodes: int, controls: int) -> Mesh:
         """Return a mesh with the knots as edges, in place of any of `edges` that would leave a sliver."""
+        smooth = [np.linspace(arc.start, arc.end, 5) for arc in self.arcs if arc.kind == SMOOTH]
+        coarse = [cuts for cuts in smooth if ((cuts[0] < edges) & (edges < cuts[-1])).sum() < 3]
+        for cuts in coarse:
+            edges = np.append(edges[(edges <= cuts[0]) | (edges >= cuts[-1])], cuts[1:-1])
         edges, knots = np.unique(edges), self.knots
         edges = np.append(edges[:-1][np.diff(edges) > 1e-13], 1.0)
         edges[0] = 0.0

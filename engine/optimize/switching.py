@@ -15,7 +15,15 @@ from perilune.engine.optimize.structure import SHORTEST, Arc, Structure
 
 _AT_BOUND = 1e-3  # of the control's scale
 _FIRM = 3  # nodes in a row at one bound make an arc
+_BRIEF = 0.15  # of a singular arc
 _WRONG_SIGN = 1e-4  # of the largest value of the switching function
+
+
+def is_reined_in(solved: Solved, index: int) -> bool:
+    """Say whether a knot beside a SMOOTH arc has gone as far as it may in one solve."""
+    before, after = solved.transcription.iterate.paths[index].mesh, solved.iterate.paths[index].mesh
+    least = before.least_stretches
+    return bool((after.stretches < least * 1.001).any())
 
 
 def arcs_of(solved: Solved, index: int) -> Structure:
@@ -29,7 +37,7 @@ def arcs_of(solved: Solved, index: int) -> Structure:
     is_real = weights > SHORTEST * 1e-2
     arcs: list[Arc] = []
     switches: list[float] = []
-    is_refuted = False
+    is_refuted = is_reined_in(solved, index)
     for column, control in enumerate(leg.controls):
         if len(leg.states) + column in rows[rows == columns]:
             continue
@@ -59,6 +67,22 @@ def arcs_of(solved: Solved, index: int) -> Structure:
     return Structure(tuple(arcs), tuple(switches), is_refuted=is_refuted)
 
 
+def _without_chatter(runs: list[tuple[int, int]], cells: np.ndarray, nodes: int) -> list[tuple[int, int]]:
+    """Drop the brief runs at a bound that lie beside a singular arc, inside the phase."""
+    end = len(cells) - 1
+    while True:
+        gaps = zip([0, *(b for _, b in runs)], [*(a for a, _ in runs), end])
+        singular = [(cells[b] - cells[a]) * (b - a >= nodes) for a, b in gaps]
+        kept = [
+            (a, b)
+            for (a, b), beside in zip(runs, pairwise(singular))
+            if a == 0 or b == end or cells[b] - cells[a] > _BRIEF * max(beside)
+        ]
+        if kept == runs:
+            return runs
+        runs = kept
+
+
 def _arcs(
     control: int, nodes: int, weights: np.ndarray, share: np.ndarray, sides: np.ndarray, is_held: np.ndarray
 ) -> tuple[list[Arc], list[float]]:
@@ -66,8 +90,10 @@ def _arcs(
     if not sides.any():
         return [], []
     cuts = [0, *(np.flatnonzero(np.diff(sides)) + 1), len(sides)]
-    runs = [(a, b) for a, b in pairwise(cuts) if sides[a] and (b - a >= _FIRM or is_held[a])]
     cells = np.concatenate([[0], np.cumsum(weights)])  # each point stands for the stretch between two of these
+    runs = _without_chatter(
+        [(a, b) for a, b in pairwise(cuts) if sides[a] and (b - a >= _FIRM or is_held[a])], cells, nodes
+    )
     arcs, switches = [], []
     start: float | None = 0.0  # of the run before the gap, if that is a knot or the phase's start
     for (run, a), (b, _) in zip([(0, 0), *runs], [*runs, (len(sides), 0)]):

@@ -207,6 +207,7 @@ class Transcription:
             knots = np.array([end, *inner, end])
             rows = engine_rows("the order of the switches", "order", (len(inner) + 1,), abs(duration))
             draft.linear += [(rows, knots[1:], np.sign(duration)), (rows[1:], inner, -np.sign(duration))]
+            draft.linear.append((rows, end, -np.sign(duration) * mesh.least_stretches))
         statics = np.array([self.variable[static] for static in leg.statics], dtype=int)
         grid = Grid(mesh, states, controls, self.variable[phase.start_time], knots, statics)
 
