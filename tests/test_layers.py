@@ -2,6 +2,7 @@
 
 import ast
 import sys
+import tomllib
 
 import pytest
 
@@ -40,3 +41,12 @@ def test_the_models_open_no_files(repo):
         ]
         names = {getattr(call, "id", None) or getattr(call, "attr", None) for call in calls}
         assert not names & {"open", "read_text", "read_bytes", "write_text", "write_bytes", "eval", "exec"}, file
+
+
+def test_every_library_that_is_imported_is_declared(repo):
+    project = tomllib.loads((repo / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    extras = project["optional-dependencies"]
+    declared = " ".join([*project["dependencies"], *extras["lunar"], *extras["cluster"]]).replace("-", "_")
+    files = [file for folder in ("api", *MAY_IMPORT) for file in (repo / folder).rglob("*.py")]
+    tops = {name.partition(".")[0] for file in files for name in imports(file)} - sys.stdlib_module_names
+    assert {top for top in tops if top not in declared} <= {"perilune"}

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from perilune.models.errors import fail, located
 from perilune.models.frames import Frame
-from perilune.models.graph.expr import ZERO, Expr
+from perilune.models.graph.expr import ZERO, Expr, const
 from perilune.models.graph.vector import NULL, Vector
 from perilune.models.lowering import motion, sky
 from perilune.models.lowering.lazy import per_phase
@@ -27,7 +27,7 @@ class Site(NamedTuple):
 
     @property
     def mu(self) -> Expr:
-        return sum((sky.sky(self.scope).bodies[name].mu for name in self.bodies), ZERO)
+        return sum((const(sky.sky(self.scope).bodies[name].mu) for name in self.bodies), ZERO)
 
     @property
     def still(self) -> Frame:
