@@ -85,7 +85,7 @@ _COMMANDS = {
 
 
 def _changes(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--mode", choices=("simulate", "optimize"), help="in place of the deck's own")
+    parser.add_argument("--mode", type=str.lower, choices=("simulate", "optimize"), help="in place of the deck's own")
     parser.add_argument("--set", action="append", default=[], dest="sets", metavar="ADDRESS=VALUE",
                         help="replace a value of the deck, such as 'main.isp=450 s'")  # fmt: skip
 

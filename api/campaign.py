@@ -46,7 +46,7 @@ def campaign(
     venue.check()
     job, seed, notes = _job(case, seed, start, laws or {})
     system = case.lower()
-    units = {parameter.address: parameter.unit for parameter in system.parameters}
+    units = {p.address: p.unit for p in system.parameters} | {free.address: free.unit for free in system.frees}
     inputs = [
         Input(
             d.address, units[d.address], {"law": d.law, "arguments": [a / units[d.address].scale for a in d.arguments]}

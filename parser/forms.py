@@ -13,8 +13,10 @@ from perilune.models.errors import InputError, Place, Problem, fail, located
 from perilune.models.mission import Block, Node, Statement
 from perilune.models.spelling import excerpt, hint, listing, match
 from perilune.models.units import parse_unit
-from perilune.models.vocabulary.entries import EPOCH, FILE, NAME, NAMES, OPTION, UNIT, Key
+from perilune.models.vocabulary.entries import EPOCH, FILE, FLAG, NAME, NAMES, OPTION, UNIT, VERBATIM, Key
 from perilune.parser.syntax import parse_expression, parse_value
+
+Lets = Mapping[str, Statement]
 
 
 def file_path(node: Node, folder: Path) -> Path:
@@ -99,6 +101,7 @@ def _option(node: Node) -> Node:
 
 
 _FORMS: dict[Any, Callable[[Node], Node]] = {OPTION: _option, NAME: _name, NAMES: _names, UNIT: _unit, EPOCH: _epoch}
+_ALIAS_FORMS: dict[Any, tuple[str, ...]] = {EPOCH: ("epoch", "string"), FILE: ("string",), NAMES: ("list", "name")}
 
 
 def _form(node: Node, key: Key | None, folder: Path) -> Node:
@@ -122,18 +125,39 @@ class Finisher:
     def __init__(self, root: Block, folders: Mapping[str, Path], problems: list[Problem]) -> None:
         self.folders, self.problems = folders, problems
         self.counts = Counter((block.kind, block.name) for block in root.walk())
+        self.names = {name for _, name in self.counts}
+        self.aliases: set[Place] = set()  # of the lets that stand for something other than a number
 
-    def block(self, block: Block, address: str = "") -> Block:
-        spec = block.spec
-        given = {name: self._statement(item, spec.key(name)) for name, item in block.given.items()}
+    def block(self, block: Block, address: str = "", outer: Lets | None = None) -> Block:
+        spec, lets = block.spec, {**(outer or {}), **{let.name: let for let in block.lines("let")}}
+        given = {
+            name: self._statement(self._unaliased(item, spec.key(name), lets), spec.key(name))
+            for name, item in block.given.items()
+        }
         defaults = {key.name: _default(key)._replace(place=block.place) for key in spec.keys if key.default}
         for key in spec.keys:
             if key.required and key.name not in given:
                 self.problems.append(Problem(f"`{block}` lacks `{key.name}`", f"Add it. {key.meaning}", block.place))
                 defaults[key.name] = Node("broken", block.place)
-        statements = tuple(self._statement(item, None) for item in block.statements)
-        blocks = tuple(self.block(child, self._address(child, address)) for child in block.blocks)
+        blocks = tuple(self.block(child, self._address(child, address), lets) for child in block.blocks)
+        statements = tuple(self._statement(item, None) for item in block.statements if not self._is_alias(item))
         return Block(spec, block.name, block.place, given, statements, blocks, defaults, address)
+
+    def _unaliased(self, item: Statement, key: Key | None, lets: Lets) -> Statement:
+        """Let a key that takes an epoch, a file, a word or names have it from a `let`."""
+        let = lets.get(item.value.text) if item.value.op == "name" and item.value.text not in self.names else None
+        if not (key and let) or key.is_numeric or key.type == VERBATIM:
+            return item
+        if isinstance(key.type, tuple) and match(let.name, key.type):
+            return item
+        if let.value.op not in _ALIAS_FORMS.get(key.type, ("name", "unit", "compound_unit")):
+            return item
+        self.aliases.add(let.place)
+        return item._replace(value=let.value)
+
+    def _is_alias(self, item: Statement) -> bool:
+        is_flag = item.value.op == "name" and item.value.text.lower() in FLAG  # which expressions can use too
+        return item.kind == "let" and (item.value.op == "epoch" or (item.place in self.aliases and not is_flag))
 
     def _address(self, block: Block, outer: str) -> str:
         is_plain = not outer or (block.name and self.counts[block.kind, block.name] == 1)

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
-from perilune.models import limits
-from perilune.models.errors import InputError, fail, located
+from perilune.models.errors import fail, located
 from perilune.models.graph.expr import Expr, positive, symbol
 from perilune.models.graph.walk import symbols
 from perilune.models.lowering import probes
@@ -134,16 +133,19 @@ def _with_parameters(scope: Scope, spot: Spot, address: str, value: Value, node:
     for at, (number, name, part) in enumerate(zip(value.numbers, component_names(address, size), parts)):
         here = spot._replace(component=at if size else None)
         is_numeric_let = spot.is_let and part.op == "number" and (size or 1) <= 3
-        if number.expr.is_constant and (is_numeric_let or here in mission.varied) and here not in mission.constants:
-            item = symbol(f"parameter:{spot.block.kind}:{name}")
+        if (is_numeric_let or here in mission.varied) and here not in mission.constants and _is_plain(scope, number):
+            item, nominal = symbol(f"parameter:{spot.block.kind}:{name}"), mission.fixed(number.expr, name, node.place)
             unit = number.unit or mission.shown(number.dimension)
-            mission.parameters[item] = Parameter(
-                item, mission.varied.get(here, name), number.expr.data, unit, spot.is_let
-            )
-            mission.spots[item], mission.nominal[item] = here, number.expr.data
+            mission.parameters[item] = Parameter(item, mission.varied.get(here, name), nominal, unit, spot.is_let)
+            mission.spots[item], mission.nominal[item] = here, nominal
             mission.dimensions[item] = number.dimension
             numbers[at] = number._replace(expr=item)
     return Value(tuple(numbers), value.shape)
+
+
+def _is_plain(scope: Scope, number: Number) -> bool:
+    """Tell whether a number is made of numbers and numeric lets alone."""
+    return all(item in scope.mission.parameters for item in symbols([number.expr]))
 
 
 def limits_of(text: str) -> Iterator[tuple[str, float]]:
@@ -172,34 +174,3 @@ def _check_range(scope: Scope, slot: Slot, number: Number, node: Node) -> None:
 def _oversteps(expr: Expr, relation: str, limit: float) -> Expr:
     margin = expr - limit if relation[0] == ">" else limit - expr
     return positive(-margin - _ROUNDING) if relation.endswith("=") else 1 - positive(margin)
-
-
-def visit_the_rest(scopes: list[Scope]) -> None:
-    """Check the keys and lets that nothing asked for. Each must make sense in some phase where it holds."""
-    mission = scopes[0].mission
-    for top in (mission.root, *mission.root.blocks):
-        able = [mission.scope_of[top]] if top in mission.scope_of else scopes
-        for block in (top,) if top is mission.root else top.walk():
-            for let in block.lines("let"):
-                holders = (scope for scope in able if scope.definitions[let.name][1] is let)
-                if (block, let.name, True) not in mission.visited:
-                    _in_any(holders, let_value, block, let)
-            for name in block.given:
-                key = block.spec.key(name)
-                if key and key.is_numeric and (block, name, False) not in mission.visited:
-                    _in_any(iter(able), key_value, block, name, None, None)
-
-
-def _in_any(scopes: Iterator[Scope], work: Callable[..., object], *arguments: object) -> None:
-    first = None
-    for scope in scopes:
-        if len(scope.mission.problems) > limits.PROBLEMS:
-            return
-        try:
-            work(scope, *arguments)
-        except InputError as error:
-            first = first or (scope, error)
-        else:
-            return
-    if first:
-        first[0].mission.problems.update(dict.fromkeys(first[1].problems))

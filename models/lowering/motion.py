@@ -14,6 +14,7 @@ from perilune.models.graph.expr import ZERO, Expr, const, sqrt
 from perilune.models.graph.vector import NULL, Matrix, Vector, norm, transform, transpose
 from perilune.models.lowering import sky, starts
 from perilune.models.lowering.lazy import each, hook, per_phase
+from perilune.models.lowering.phase import VEHICLE_BLOCKS, VEHICLE_KEYS
 from perilune.models.system import POSITION, VELOCITY, Motion, Output
 from perilune.models.units import LENGTH, SPEED
 
@@ -47,11 +48,8 @@ def center_mu(scope: Scope) -> Expr:
 
 def add(scope: Scope) -> None:
     if not is_moving(scope):
-        idle = [block for block in scope.block.blocks if block.kind in ("impulse", "steering", "guess")]
-        if idle or scope.block.has("coordinates"):
-            what, place = (
-                (idle[0].kind, idle[0].place) if idle else ("coordinates", scope.block.place_of("coordinates"))
-            )
+        idle = [(block.kind, block.place) for block in scope.block.blocks if block.kind in VEHICLE_BLOCKS]
+        for what, place in idle + [(key, scope.block.place_of(key)) for key in VEHICLE_KEYS if scope.block.has(key)]:
             fail(f"`{what}` needs a vehicle, and the deck has none", "Add a `vehicle` block.", place)
         return
     items = states(scope)

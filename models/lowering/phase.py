@@ -17,6 +17,9 @@ from perilune.models.system import Output, Phase, State, Unit
 if TYPE_CHECKING:
     from perilune.models.lowering.scope import Scope
 
+# What a phase may hold only if it moves a vehicle.
+VEHICLE_BLOCKS, VEHICLE_KEYS = ("impulse", "steering", "guess", "autopilot"), ("coordinates", "dof")
+
 
 def _blocks_in_force(scope: Scope) -> Iterator[Block]:
     yield scope.block
@@ -37,8 +40,8 @@ def has_motion(scope: Scope) -> bool:
     return scope.mission.memory.once(
         "has_motion",
         lambda: any(
-            block.kind in ("vehicle", "initial", "impulse", "steering", "guess")
-            or (block.kind == "phase" and (block.has("coordinates") or block.has("jettison") or block.has("vehicle")))
+            block.kind in ("vehicle", "initial", *VEHICLE_BLOCKS)
+            or (block.kind == "phase" and any(map(block.has, ("vehicle", "jettison", *VEHICLE_KEYS))))
             for block in root.walk()
         ),
     )

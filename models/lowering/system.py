@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from perilune.models import limits
 from perilune.models.errors import InputError, Problem, fail
-from perilune.models.lowering import constraints, keys, outputs, phase, pruning, solving, variation
+from perilune.models.lowering import constraints, leftovers, outputs, phase, pruning, solving, variation
 from perilune.models.lowering.scope import MissionScope, Scope
 from perilune.models.mission import Mission
 from perilune.models.system import EndGuess, Phase, System
@@ -96,7 +96,7 @@ def _system(mission: MissionScope, name: str, varied: Iterable[str]) -> System:
         if key in block.given or key in block.defaults
     }
     options, epoch = attempt(solving.solver_options, mission), attempt(block.epoch, "epoch")
-    keys.visit_the_rest(scopes)
+    leftovers.check(mission)
     dispersions = variation.dispersions(mission)
     continuations = [attempt(variation.continuation, mission, b) for b in mission.root.children("continuation")]
     if mission.problems:
@@ -106,9 +106,9 @@ def _system(mission: MissionScope, name: str, varied: Iterable[str]) -> System:
     needed = pruning.used(phases, [output.value for output in (*reports, *([objective] if objective else []))])
     phases = [pruning.pruned(scope, record, needed) for scope, record in zip(scopes, phases)]
     for_guesses = {free.symbol for p in phases if isinstance(p.guess, EndGuess) for free in p.guess.frees}
-    for free in mission.frees.values():
-        if free.symbol not in needed:
-            mission.warn(f"nothing depends on the free value `{free.address}`", free.place)
+    idle = {free.address: free.place for free in mission.frees.values() if free.symbol not in needed}
+    for address, place in idle.items():
+        mission.warn(f"nothing depends on the free value `{address}`", place)
     return System(
         name,
         mission.mode,
@@ -125,7 +125,7 @@ def _system(mission: MissionScope, name: str, varied: Iterable[str]) -> System:
         seed=int(numbers["seed"] or 0),
         solver_options=options or (),
         continuations=tuple(filter(None, continuations)),
-        dispersions=dispersions,
+        dispersions=tuple(dispersion for dispersion in dispersions if dispersion.address not in idle),
         transition=(block.word("transition") or "").lower() != "false",
         warnings=tuple(mission.warnings),
     )

@@ -13,7 +13,7 @@ from perilune.models.lowering.values import check, shaped
 from perilune.models.mission import Block, Node, Statement
 from perilune.models.spelling import hint, match
 from perilune.models.system import Continuation, Dispersion
-from perilune.models.units import PURE, Dimension
+from perilune.models.units import PURE, Dimension, parse_unit
 
 if TYPE_CHECKING:
     from perilune.models.lowering.scope import MissionScope
@@ -63,6 +63,14 @@ def _parameter(mission: MissionScope, line: Statement) -> tuple[str, Dimension |
     fail(f"`{line.name}` {cause}", cure, line.place)
 
 
+def _free(mission: MissionScope, line: Statement) -> tuple[str, Dimension] | None:
+    """Return the same for a free value: a draw takes the place of its guess."""
+    block, name, _, component = _spot(mission, line.name, line.place)
+    address = block.address_of(name) + ("" if component is None else f".{addresses.AXES[component]}")
+    free = next((free for free in mission.frees.values() if free.address == address), None)
+    return (address, parse_unit(free.unit.name).dimension) if free else None
+
+
 def _number(mission: MissionScope, line: Statement, node: Node, dimension: Dimension | None) -> float:
     number = shaped(mission.scopes[0].evaluate(node), (), "this", node.place).numbers[0]
     if dimension is None and number.dimension not in (None, PURE):
@@ -82,7 +90,7 @@ def _dispersion(mission: MissionScope, line: Statement) -> Dispersion:
     if law is None or len(node.args) != 2:
         forms = f"Write `{_LAWS['normal']}` or `{_LAWS['uniform']}`."
         fail("this is not a distribution", forms if law or not node.text else hint(node.text, _LAWS, forms), node.place)
-    address, dimension = _parameter(mission, line)
+    address, dimension = _free(mission, line) or _parameter(mission, line)
     first, second = (_number(mission, line, argument, dimension) for argument in node.args)
     if second < (0 if law == "normal" else first):
         cause = "a sigma cannot be negative" if law == "normal" else "the low end is above the high one"

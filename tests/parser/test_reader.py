@@ -160,3 +160,22 @@ def test_a_setting_may_be_an_expression_without_its_quotes(run_deck):
     deck = 'let k = 1\nphase p { duration = 9, state x { initial = 0, rate = "k" } }\nreport t = "time"'
     assert run_deck(deck, "--set", "k=2 * (1 + 1)", "--set", "p.until=x > 2").ok().report == {"t": pytest.approx(0.5)}
     assert "--set:1:7: there is no `kk`" in run_deck(deck, "--set", "k=2 * kk").stderr
+
+
+def test_a_let_may_stand_for_an_epoch_a_word_a_file_or_names(run_deck, tmp_path):
+    (tmp_path / "line.csv").write_text("x,y\n0,1\n2,5\n")
+    deck = """
+    let launch = 2024-04-01T00:00:00 UTC, let spare = JD 2458119.5 TDB
+    let home = moon, let pulling = [moon], let stepper = rk4, let data = "line.csv", let exact = true
+    mission { epoch = launch, transition = exact }
+    environment { center = home, gravity = pulling }
+    table line { file = data }
+    phase p {
+      initial { position = [2000, 0, 0] km, velocity = [0, 1, 0] km/s }
+      duration = 1 s, method explicit { integrator = stepper, step = 1 s }
+    }
+    report middle = "if(exact, line(1), 0)"
+    """
+    ran = run_deck(deck, "--set", "launch=2025-01-02T00:00:00 UTC").ok()
+    assert ran.summary["epoch"].startswith("2025-01-02") and ran.summary["phases"][0]["center"] == "moon"
+    assert ran.report == {"middle": 3} and "transition" in ran.summary

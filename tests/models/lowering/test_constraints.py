@@ -125,3 +125,17 @@ def test_parameters_are_the_numeric_lets_and_what_runs_vary():
     assert system.phases[0].method.nodes == 9
     assert system.continuations[0].starts == (("fuel.mass", 2),)
     assert any("`e.isp` must be above 0" in guard.message for guard in system.phases[0].guards)
+
+
+def test_a_free_value_or_one_made_of_lets_may_be_dispersed(cli, tmp_path):
+    (tmp_path / "case.deck").write_text("""
+    let pace = 2 m/s
+    phase p { duration = free 3 s, state x { initial = 0 m, rate = "2 * pace" } }
+    disperse p.duration = uniform(5 s, 6 s), disperse x.rate = uniform(7 m/s, 8 m/s)
+    report far = "x" as m
+    """)
+    assert cli("run", "case.deck", "--out", "one").ok().report == {"far": pytest.approx(12)}
+    cli("campaign", "case.deck", "--runs", "4", "--workers", "1", "--from", "one", "--out", "many").ok()
+    for row in (tmp_path / "many/runs.csv").read_text().splitlines()[1:]:
+        time, speed, far = map(float, row.split(",")[2:5])
+        assert 5 < time < 6 and 0.007 < speed < 0.008 and far == pytest.approx(1e3 * speed * time)

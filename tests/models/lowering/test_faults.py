@@ -139,3 +139,22 @@ def test_a_missing_epoch_is_told_once():
         GOOD.replace("epoch = 2018-01-01T00:00:00 UTC", "") + "environment { gravity = [earth, moon] }"
     )
     assert problem.place.line == 17 and "`epoch`" in problem.cure
+
+
+@pytest.mark.parametrize(
+    ("top", "inside", "message"),
+    [
+        ("environment { center = vulcan }", "", "no body `vulcan`"),
+        ("environment { gravity = [vulcan] }", "environment { center = moon }", "no body `vulcan`"),
+        ("frame f { origin = vulcan }", "", "no body `vulcan`"),
+        ("", "dof = 6", "needs a vehicle"),
+    ],
+)
+def test_what_no_phase_uses_is_checked_too(top, inside, message):
+    assert message in problems(f"{top}\nphase p {{ duration = 1 s, {inside} }}")[0].cause
+
+
+def test_a_j2_that_does_not_act_is_pointed_out():
+    deck = GOOD + "body earth { j2 = 1e-3 }\n"
+    assert "does not act" in lower(read_text(deck), FileSources()).warnings[0]
+    assert not lower(read_text(deck + "environment { j2 = [earth] }"), FileSources()).warnings

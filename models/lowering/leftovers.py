@@ -1,0 +1,69 @@
+"""What no phase has asked for. It is checked all the same, so that no slip in a deck goes unseen."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+from perilune.models import limits
+from perilune.models.errors import InputError
+from perilune.models.lowering.keys import key_value, let_value
+from perilune.models.lowering.lazy import hook
+from perilune.models.vocabulary.entries import NAME, NAMES
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import MissionScope, Scope
+
+
+def check(mission: MissionScope) -> None:
+    _check_values(mission)
+    _check_sky(mission)
+
+
+def _check_sky(mission: MissionScope) -> None:
+    first, root = mission.scopes[0], mission.root
+    environments = [block for block in root.walk() if block.kind == "environment"]
+    for block in environments:
+        for key in (key for key in block.spec.keys if block.has(key.name)):
+            if key.type == NAMES:
+                mission.attempt(hook("sky.body_names"), first, block, key.name)
+            elif key.type == NAME and (node := mission.attempt(block.node, key.name)):
+                mission.attempt(hook("sky.body_name"), first, node.text, node.place)
+    for block in root.children("frame"):
+        mission.attempt(hook("views.declared_bodies"), first, block)
+    if not mission.problems:
+        oblate = {word.text.lower() for b in environments for key in ("j2", "harmonics") for word in b.words(key)}
+        for block in root.children("body"):
+            if block.has("j2") and block.name.lower() not in oblate and any(b.child("initial") for b in root.blocks):
+                text = f"the `j2` of `{block.name}` does not act: add `j2 = [{block.name}]` to the environment"
+                mission.warn(text, block.place_of("j2"))
+
+
+def _check_values(mission: MissionScope) -> None:
+    """Each key and let must make sense in some phase where it holds."""
+    for top in (mission.root, *mission.root.blocks):
+        able = [mission.scope_of[top]] if top in mission.scope_of else mission.scopes
+        for block in (top,) if top is mission.root else top.walk():
+            for let in block.lines("let"):
+                holders = (scope for scope in able if scope.definitions[let.name][1] is let)
+                if (block, let.name, True) not in mission.visited:
+                    _in_any(holders, let_value, block, let)
+            for name in block.given:
+                key = block.spec.key(name)
+                if key and key.is_numeric and (block, name, False) not in mission.visited:
+                    _in_any(iter(able), key_value, block, name, None, None)
+
+
+def _in_any(scopes: Iterator[Scope], work: Callable[..., object], *arguments: object) -> None:
+    first = None
+    for scope in scopes:
+        if len(scope.mission.problems) > limits.PROBLEMS:
+            return
+        try:
+            work(scope, *arguments)
+        except InputError as error:
+            first = first or (scope, error)
+        else:
+            return
+    if first:
+        first[0].mission.problems.update(dict.fromkeys(first[1].problems))
