@@ -17,6 +17,8 @@ import perilune
 
 TLI = "tli/tli.deck"
 BARE = {"burn.initial.raan": "free", "burn.initial.arg_latitude": "free"}
+# The peer's tanks never run dry. These hold 10 s more, at the same total mass.
+ROOMY = {"lox.mass": "84087 kg", "lh2.mass": "15289 kg", "stack.dry_mass": "61271 kg"}
 BURN = 395.2576029  # s
 MASSES = {10: 93090.86, 30: 93084.72, 45: 93077.13, 60: 93068.24}  # kg, by lunar inclination: low_thrust_casadi.py
 
@@ -61,7 +63,7 @@ def arrivals() -> Iterator[Case]:
     epochs = [(f"2018-{day}T00:00:00", 100, 90) for day in ("01-05", "01-12", "01-20", "04-01", "09-15")]
     passes = [("2018-01-01T00:00:00", altitude, inc) for altitude, inc in product((50, 500, 3000), (30, 90, 150))]
     for (epoch, altitude, inc), side in product(epochs + passes, ("north", "south")):
-        settings = {"mission.epoch": f"{epoch} UTC", "transfer.guess.side": side}
+        settings = {"mission.epoch": f"{epoch} UTC", "transfer.guess.side": side} | ROOMY
         settings |= {"arrival_altitude": f"{altitude} km", "arrival_inc": f"{inc} deg"}
         case = solve(f"TLI on {epoch[:10]} to {altitude} km, {inc} deg, {side}", TLI, settings)
         if case.result.ok:

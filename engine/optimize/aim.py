@@ -35,7 +35,11 @@ def _chosen(course: Course, so_far: Choice, start: int, guessed: Sequence[int]) 
     for number, choice in enumerate(_choices(course, start, last, so_far.values)):
         if last in choice.tails:
             course.finish(last, choice.values, choice.tails[last].states)
-        joined = choice._replace(tails={**so_far.tails, **choice.tails}, remarks=so_far.remarks + choice.remarks)
+        joined = choice._replace(
+            tails={**so_far.tails, **choice.tails},
+            remarks=so_far.remarks + choice.remarks,
+            is_rough=so_far.is_rough or choice.is_rough,
+        )
         following = _chosen(course, joined, last + 1, guessed[1:])
         yield from [next(following)] if number else following
 

@@ -57,6 +57,7 @@ class Attempts:
         self.latest: Iterate | None = None
         self.anchor: Iterate | None = None  # the guess, in a problem with no objective
         self._elastic = 0.0
+        self._failure: Solved  # the latest of `briefly`
         self._solves = 0
         system = statement.system
         self._options = _checked(system.solver_options)
@@ -75,10 +76,23 @@ class Attempts:
             return solved
         raise SolveError("not_converged", self._explain(solved), solved.iterate)
 
-    def aimed(self, iterates: Iterator[Iterate]) -> Solved | None:
-        """Try briefly, one after another, guesses that nearly meet the constraints, and never let them stray."""
-        solves = (self._once(iterate, {**_CAUTIOUS, "max_iter": 40}, self._elastic) for iterate in iterates)
-        return next(filter(self._is_good, solves), None)
+    def briefly(self, iterate: Iterate) -> list[Solved]:
+        """Try a guess that nearly meets the constraints, and never let it stray. Return its solution, or none."""
+        self._failure = self._once(iterate, {**_CAUTIOUS, "max_iter": 40}, self._elastic)
+        return [self._failure] if self._is_good(self._failure) else []
+
+    def rescue(self, starts: list[Iterate], others: Iterator[Iterate], most_iterations: int) -> Solved:
+        """After `briefly` failed, seek the least violation near `starts`. If that settles nothing, solve `others`."""
+        self._refuse_settled(self._failure)
+        if self._failure.status == INVALID_NUMBER:
+            raise SolveError("failed", self._explain(self._failure), self._failure.iterate)
+        try:
+            return self._through_feasibility(starts, self._failure, min(most_iterations, 100))
+        except SolveError as error:
+            solves = (self._once(other, {**_COLD, "max_iter": most_iterations}, self._elastic) for other in others)
+            if error.status == "not_converged" and (solved := next(filter(self._is_good, solves), None)):
+                return solved
+            raise
 
     def cold(self, iterate: Iterate, others: Callable[[], Iterator[Iterate]] = lambda: iter(())) -> Solved:
         """Solve from a guess, or failing that from `others`."""
@@ -99,11 +113,11 @@ class Attempts:
             raise SolveError("failed", self._explain(first), first.iterate)
         return self._through_feasibility(starts, first)
 
-    def _through_feasibility(self, starts: list[Iterate], first: Solved) -> Solved:
+    def _through_feasibility(self, starts: list[Iterate], first: Solved, most_iterations: int = 400) -> Solved:
         """Look for the least violation. If it is none, go on from there with the constraints as penalties."""
         verdict = SolveError("not_converged", self._explain(first), first.iterate)
         for start in starts:
-            nearest = self._once(start, _COLD, 1.0, nearest=True)
+            nearest = self._once(start, {**_COLD, "max_iter": most_iterations}, 1.0, nearest=True)
             if nearest.status != SOLVED:
                 continue
             if broken := feasibility.broken_rows(nearest, max(self._allowed, 1e-6)):

@@ -42,6 +42,7 @@ class Choice(NamedTuple):
     tails: Mapping[int, Tail]
     remarks: tuple[str, ...] = ()  # why the guess falls short, to be told if the solve fails
     has_rival: bool = False  # the deck's guesses do not favour this over the next choice, which may be the better
+    is_rough: bool = False  # only a sketch, whose failure says nothing about the problem
 
 
 class Course:

@@ -49,7 +49,7 @@ class FlybyAim:
         search, values = self.search, self.stretch.values
         is_steered = bool(self.course.phases[self.stretch.last].controls)
         if is_steered or (search.is_guessed.all() and norm(self._residual(values)) < _CLOSE):
-            yield self._choice(Found(values, 0.0))
+            yield self._choice(Found(values, 0.0))._replace(is_rough=is_steered)
         if is_steered:
             return
         found = [search.solve(self._residual, values)]

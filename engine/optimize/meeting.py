@@ -133,7 +133,7 @@ class Meeting:
         tails = {index: tail for index, tail in tails.items() if np.isfinite(tail.states).all()}
         for index in tails:
             values = self._started(index, values, tails) if index - 1 in tails else values
-        return Choice(values, tails, remarks)
+        return Choice(values, tails, remarks, is_rough=not found.miss < self._near)
 
     def _started(self, index: int, values: np.ndarray, tails: Mapping[int, Tail]) -> np.ndarray:
         """Fit the free values that only start a phase's guessed states, such as costates, to its flight backward."""

@@ -1,33 +1,23 @@
 """From a system and a plan to a verified optimum."""
 
-from collections.abc import Callable, Iterator
-from itertools import chain
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
-from perilune.engine.optimize.aim import aims
 from perilune.engine.optimize.attempts import Attempts, SolveError
-from perilune.engine.optimize.continuation import walk
-from perilune.engine.optimize.course import Choice
 from perilune.engine.optimize.curvature import second_order
-from perilune.engine.optimize.guess import first_iterate
-from perilune.engine.optimize.mesh import Iterate
+from perilune.engine.optimize.opening import Opening
 from perilune.engine.optimize.optimum import Iteration, Optimum, SecondOrder, Status
-from perilune.engine.optimize.peaks import peaks_of
 from perilune.engine.optimize.rounds import Answer, converge
-from perilune.engine.optimize.scaling import rescaled
 from perilune.engine.optimize.sensitivity import Sensitivities
-from perilune.engine.optimize.solved import Solved
 from perilune.engine.optimize.statement import Statement
-from perilune.engine.optimize.steps import steps_of
 from perilune.engine.optimize.verification import plan_of, refly, shortfall
 from perilune.engine.simulate.flight import Plan
 from perilune.engine.simulate.simulator import Simulator
 from perilune.models.system import System
 
 _DECK = Plan()
-_ON_THE_WAY = 1e-4  # the tolerance of a continuation's steps
 _MOST_SADDLES, _MOST_TIGHTENINGS = 5, 2
 _STEPS_OFF = (0.1, -0.1, 0.01, -0.01)  # from a saddle, in the variables' own sizes
 
@@ -47,7 +37,8 @@ class Optimizer:
         attempts = Attempts(self.statement, progress, log)
         try:
             with np.errstate(all="ignore"):
-                answer = converge(attempts, self.simulator, self._first(attempts, plan), self.system.tolerance)
+                first = Opening(attempts, self.simulator, plan).solve()
+                answer = converge(attempts, self.simulator, first, self.system.tolerance)
                 return self._concluded(attempts, answer, plan)._replace(iterations=tuple(attempts.iterations))
         except SolveError as error:
             status, message, iterate = error.status, error.message, error.iterate
@@ -57,51 +48,6 @@ class Optimizer:
             status, message, iterate = "interrupted", "interrupted: the last iterate is not a solution", attempts.latest
         last = plan_of(self.statement, iterate, plan.seed)
         return Optimum(status, message, last, self.simulator.fly(last), tuple(attempts.iterations))
-
-    def _guess(self, plan: Plan, choice: Choice, *, straight: bool = False, finer: bool = False) -> Iterate:
-        iterate = first_iterate(self.statement, self.simulator, plan, choice, straight=straight, finer=finer)
-        iterate = rescaled(self.statement, iterate)
-        paths = list(iterate.paths)
-        for index, path in enumerate(paths):
-            structure = peaks_of(self.statement, iterate, index) | steps_of(self.statement, iterate, index)
-            if structure.ties:
-                paths[index] = path.on(structure.on(path.mesh.edges, path.mesh.nodes, path.controls.shape[-1]))
-        return iterate._replace(paths=tuple(paths))
-
-    def _first(self, attempts: Attempts, plan: Plan) -> Solved:
-        system = self.system
-        is_restart = all(phase.name in plan.schedules for phase in system.phases)
-        walks = () if is_restart else system.continuations
-        easy = plan._replace(values={**plan.values, **{a: value for c in walks for a, value in c.starts}})
-        choices = aims(self.statement, self.simulator, easy)
-        choice = next(choices)
-        iterate = self._guess(easy, choice)
-        if system.objective is None:
-            attempts.anchor = self._guess(plan, next(aims(self.statement, self.simulator, plan))) if walks else iterate
-
-        def others() -> Iterator[Iterate]:
-            if any(phase.method.refine for phase in system.phases) and not is_restart:
-                yield self._guess(easy, choice, finer=True)
-            line = self._guess(easy, choice, straight=True)
-            if not all(np.array_equal(a.states, b.states) for a, b in zip(line.paths, iterate.paths)):
-                yield line
-
-        def settle(solved: Solved) -> Iterate:
-            return converge(attempts, self.simulator, solved, max(system.tolerance, _ON_THE_WAY)).iterate
-
-        try:
-            aimed = chain([iterate], (self._guess(easy, other) for other in choices))
-            solved = attempts.aimed(aimed) if choice.tails else None
-            solved = solved or (attempts.warm(iterate) if is_restart else attempts.cold(iterate, others))
-        except SolveError as error:
-            remarks = () if error.status == "interrupted" else choice.remarks
-            raise SolveError(error.status, "\n".join([error.message, *remarks]), error.iterate) from None
-        goals = {
-            parameter.address: plan.values.get(parameter.address, parameter.value) for parameter in system.parameters
-        }
-        for continuation in walks:
-            solved = walk(attempts, continuation, goals, solved, settle)
-        return solved
 
     def _concluded(self, attempts: Attempts, answer: Answer, plan: Plan) -> Optimum:
         """A constraint can be missed though every segment is within the tolerance. If so, aim for less."""

@@ -43,7 +43,11 @@ def refly(answer: Answer, simulator: Simulator, plan: Plan) -> Reflight:
     drift = np.inf if whole.failure else 0.0
     for leg, path, track in zip(statement.legs, paths, () if whole.failure else whole.tracks):
         sizes = scales[[statement.layout[at(leg.phase, "start", state.symbol)] for state in leg.pick(leg.states)]]
-        drift = np.max(np.abs(track.states[-1] - path.states[-1, -1])[leg.states] / sizes, initial=drift)
+        misses = track.states[-1] - path.states[-1, -1]
+        for n, state in enumerate(leg.phase.states):  # a true longitude may be on any turn
+            if leg.phase.motion and state.symbol in leg.phase.motion.states and state.unit.is_angle:
+                misses[n] = (misses[n] + np.pi) % (2 * np.pi) - np.pi
+        drift = np.max(np.abs(misses)[leg.states] / sizes, initial=drift)
     what = "" if column is None else answer.assessments[index].names[column]
     return Reflight(answer.error, phase.name, float(time), what, whole._replace(tracks=()), float(drift))
 

@@ -1,0 +1,106 @@
+"""The first solution of a run: which guesses are drawn, and in what order they are tried."""
+
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+
+from perilune.engine.optimize.aim import aims
+from perilune.engine.optimize.attempts import Attempts, SolveError
+from perilune.engine.optimize.continuation import walk
+from perilune.engine.optimize.course import Choice
+from perilune.engine.optimize.guess import first_iterate
+from perilune.engine.optimize.mesh import Iterate
+from perilune.engine.optimize.peaks import peaks_of
+from perilune.engine.optimize.program import OBJECTIVE
+from perilune.engine.optimize.rounds import converge
+from perilune.engine.optimize.scaling import rescaled
+from perilune.engine.optimize.solved import Solved
+from perilune.engine.optimize.steps import steps_of
+from perilune.engine.simulate.flight import Plan
+from perilune.engine.simulate.simulator import Simulator
+
+_ON_THE_WAY = 1e-4  # the tolerance of a continuation's steps
+_FEW, _MANY = 50, 400  # iterations from a guess that aiming could not bring to its target, and from one that it could
+
+
+class Opening:
+    """Solves the deck with the easy values of its continuations, if it has any, and walks to its own."""
+
+    def __init__(self, attempts: Attempts, simulator: Simulator, plan: Plan) -> None:
+        self.attempts, self.simulator, self.plan = attempts, simulator, plan
+        self.statement, self.system = attempts.statement, attempts.statement.system
+        self.is_restart = all(phase.name in plan.schedules for phase in self.system.phases)
+        self.walks = () if self.is_restart else self.system.continuations
+        self.easy = plan._replace(values={**plan.values, **{a: value for c in self.walks for a, value in c.starts}})
+
+    def solve(self) -> Solved:
+        choices = aims(self.statement, self.simulator, self.easy)
+        choice = next(choices)
+        try:
+            solved = self._aimed(choice, choices) if choice.tails else self._plain(choice, self._start(choice))
+        except SolveError as error:
+            remarks = () if error.status == "interrupted" else choice.remarks
+            raise SolveError(error.status, "\n".join([*remarks, error.message]), error.iterate) from None
+        goals = {item.address: self.plan.values.get(item.address, item.value) for item in self.system.parameters}
+        for continuation in self.walks:
+            solved = walk(self.attempts, continuation, goals, solved, self._settle)
+        return solved
+
+    def _plain(self, choice: Choice, iterate: Iterate) -> Solved:
+        if self.is_restart:
+            return self.attempts.warm(iterate)
+
+        def others() -> Iterator[Iterate]:
+            yield from self._finer(choice)
+            line = self._guess(self.easy, choice, straight=True)
+            if not all(np.array_equal(a.states, b.states) for a, b in zip(line.paths, iterate.paths)):
+                yield line
+
+        return self.attempts.cold(iterate, others)
+
+    def _aimed(self, first: Choice, others: Iterator[Choice]) -> Solved:
+        """Try each choice briefly. If all fail, the cause is seldom the guess, so look for it before trying harder."""
+        starts, solutions = [], []
+        for choice in chain([first], others):
+            starts.append(self._start(choice))
+            solutions += self.attempts.briefly(starts[-1])
+            if solutions and not choice.has_rival:
+                break
+        if solutions:
+            sense = -1 if self.system.maximize else 1
+            return min(solutions, key=lambda solved: sense * solved.rows[OBJECTIVE])
+        self._anchor(starts[0])
+        if first.is_rough:
+            return self._plain(first, starts[0])
+        if first.remarks:
+            return self.attempts.rescue(starts[:1], iter(starts[:1]), _FEW)
+        return self.attempts.rescue(starts, chain(starts[:1], self._finer(first)), _MANY)
+
+    def _start(self, choice: Choice) -> Iterate:
+        iterate = self._guess(self.easy, choice)
+        self._anchor(iterate)
+        return iterate
+
+    def _anchor(self, iterate: Iterate) -> None:
+        """With no objective, the solution sought is the one nearest the guess."""
+        if self.system.objective is None:
+            own = next(aims(self.statement, self.simulator, self.plan)) if self.walks else None
+            self.attempts.anchor = self._guess(self.plan, own) if own else iterate
+
+    def _finer(self, choice: Choice) -> Iterator[Iterate]:
+        if any(phase.method.refine for phase in self.system.phases):
+            yield self._guess(self.easy, choice, finer=True)
+
+    def _guess(self, plan: Plan, choice: Choice, *, straight: bool = False, finer: bool = False) -> Iterate:
+        iterate = first_iterate(self.statement, self.simulator, plan, choice, straight=straight, finer=finer)
+        iterate = rescaled(self.statement, iterate)
+        paths = list(iterate.paths)
+        for index, path in enumerate(paths):
+            structure = peaks_of(self.statement, iterate, index) | steps_of(self.statement, iterate, index)
+            if structure.ties:
+                paths[index] = path.on(structure.on(path.mesh.edges, path.mesh.nodes, path.controls.shape[-1]))
+        return iterate._replace(paths=tuple(paths))
+
+    def _settle(self, solved: Solved) -> Iterate:
+        return converge(self.attempts, self.simulator, solved, max(self.system.tolerance, _ON_THE_WAY)).iterate
