@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from perilune.models.errors import InputError, Problem, RunError
 from perilune.models.graph.expr import symbol
-from perilune.models.reference import Known, Reference
+from perilune.models.reference import Known, Reference, Trace
 
 if TYPE_CHECKING:
     from perilune.engine.results.runs import Run
     from perilune.engine.results.solution import Solution
+    from perilune.engine.simulate.flight import Flight
+    from perilune.models.system import System
 
 _DEEPEST = 20
 _ANSWER = "asked_by_a_reference"
@@ -37,27 +40,34 @@ class References:
         finally:
             self._open.pop()
 
-    def resolve(self, kind: str, path: Path, question: str = "") -> Reference:
-        """Return a reference. A deck also adds the answer to `question`, an expression of its own, to the values."""
+    def resolve(self, kind: str, path: Path, question: str = "", traced: str = "") -> Reference:
+        """Return a reference, and add to it the value of `question` or the history of `traced`, in its own words."""
+        from perilune.engine.results.reference import saved_traces
+
         key = kind, path.resolve()
         if key not in self.solved:
             self.solved[key] = self._run(path) if kind == "deck" else _read(kind, path)
         if question:
             self.solved[key].values.update(self._answer(path, question, self._solutions[key[1]]))
+        if traced:
+            traces = self._trace(path, traced, self._solutions[key[1]]) if kind == "deck" else saved_traces(path)
+            self.solved[key].traces.update(traces)
         return self.solved[key]
 
-    def outline(self, kind: str, path: Path, question: str = "") -> Reference:
+    def outline(self, kind: str, path: Path, question: str = "", traced: str = "") -> Reference:
         """Like `resolve`, but a deck is only checked."""
         from perilune.case import Case
         from perilune.engine.results.reference import outline
 
         if kind != "deck":
-            return self.resolve(kind, path)
+            return self.resolve(kind, path, traced=traced)
         if path.resolve() not in self._outlines:
             self._refuse_cycle(path)
             self._outlines[path.resolve()] = outline(Case(path, references=self).check())
         if question:
             self._outlines[path.resolve()].values.update(self._answer(path, question, None))
+        if traced:
+            self._outlines[path.resolve()].traces.update(self._trace(path, traced, None))
         return self._outlines[path.resolve()]
 
     def _run(self, path: Path) -> Reference:
@@ -70,21 +80,31 @@ class References:
         solution = self._solutions[path.resolve()] = Solution(solution_of(run), path)
         return from_solution(solution)._replace(warnings=tuple(f"{path.name}: {text}" for text in run.warnings))
 
-    def _answer(self, path: Path, question: str, solution: Solution | None) -> dict[str, Known]:
-        """Add the question to the deck as a report, and fly its solution again. InputError if it is no number."""
+    def _with_line(self, path: Path, line: str, solution: Solution | None) -> System:
+        """Lower a deck with one more line. InputError if that means nothing there."""
         from perilune.case import Case
-        from perilune.engine.results.runs import Run, simulator_for
 
-        text = next(iter(Case(path).mission.texts.values())) + f'\nreport {_ANSWER} = "{question}"\n'
-        case = Case(path, text=text, references=self)
-        system = case.lower() if solution else case.check()
+        case = Case(path, text=next(iter(Case(path).mission.texts.values())) + f"\n{line}\n", references=self)
+        return case.lower() if solution else case.check()
+
+    def _answer(self, path: Path, question: str, solution: Solution | None) -> dict[str, Known]:
+        system = self._with_line(path, f'report {_ANSWER} = "{question}"', solution)
         unit = next(report.unit.name for report in system.reports if report.name == _ANSWER)
         if solution is None:
             return {question: Known(symbol(f"unrun.{path.stem}.{question}"), unit)}
-        plan = solution.as_flown(system)
-        flight = simulator_for(system, {}).fly(plan, record=False)
-        _succeeded(path, Run(system, flight, plan))
-        return {question: Known(flight.reports[_ANSWER], unit)}
+        return {question: Known(_flown_again(path, system, solution, record=False).reports[_ANSWER], unit)}
+
+    def _trace(self, path: Path, name: str, solution: Solution | None) -> dict[str, Trace]:
+        from perilune.engine.results.reference import trace
+
+        system = replace(self._with_line(path, f'record {_ANSWER} = "{name}"', solution), output_step=None)
+        places = {p.name: (at, c.unit) for p in system.phases for at, c in enumerate(p.columns) if c.name == _ANSWER}
+        unit = next(iter(places.values()))[1].name
+        if solution is None:
+            return {name: Trace(unit, {})}
+        tracks = [track for track in _flown_again(path, system, solution, record=True).tracks if track.name in places]
+        found = trace(unit, [(track.name, track.time, track.columns[:, places[track.name][0]]) for track in tracks])
+        return {name: found} if found else {}
 
     def _refuse_cycle(self, path: Path) -> None:
         if path.resolve() in self._open:
@@ -92,6 +112,15 @@ class References:
             raise InputError(Problem(f"the references form a cycle: {cycle}", "Refer to a saved `run` to break it."))
         if len(self._open) > _DEEPEST:
             raise InputError(Problem(f"references are nested over {_DEEPEST} deep", "Refer to a saved `run`."))
+
+
+def _flown_again(path: Path, system: System, solution: Solution, *, record: bool) -> Flight:
+    from perilune.engine.results.runs import Run, simulator_for
+
+    plan = solution.as_flown(system)
+    flight = simulator_for(system, {}).fly(plan, record=record)
+    _succeeded(path, Run(system, flight, plan))
+    return flight
 
 
 def _succeeded(path: Path, run: Run) -> Run:

@@ -39,9 +39,17 @@ class Leg(NamedTuple):
     usable: tuple[float, float] | None = None  # the times at which the path may be read, if not all of them
 
 
+class Trace(NamedTuple):
+    """A number along a flight: times and values, for each leg that has it. There are none while a deck is checked."""
+
+    unit: str
+    samples: Mapping[str, tuple[np.ndarray, np.ndarray]]
+
+
 class Reference(NamedTuple):
     legs: tuple[Leg, ...]
     epoch: tuple[float, float] | None
     values: dict[str, Known]  # reports, the objective, free values, lets, and what its deck has been asked since
+    traces: dict[str, Trace]  # those that have been asked for
     time_unit: str = "s"
     warnings: tuple[str, ...] = ()

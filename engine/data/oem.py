@@ -83,7 +83,9 @@ def parse_oem(text: str, file: str) -> Reference:
                 (float(usable[0]), float(usable[1])),
             )
         )
-    return Reference(tuple(legs), _epoch(origin, scale, Place(file, segments[0].lines[0])), {}, "s", tuple(warnings))
+    return Reference(
+        tuple(legs), _epoch(origin, scale, Place(file, segments[0].lines[0])), {}, {}, "s", tuple(warnings)
+    )
 
 
 def _fault(cause: str, cure: str, place: Place) -> InputError:

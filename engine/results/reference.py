@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from perilune.models.errors import InputError, Place, Problem
 from perilune.models.graph.expr import symbol
-from perilune.models.reference import Known, Leg, Moment, Reference
+from perilune.models.reference import Known, Leg, Moment, Reference, Trace
 from perilune.models.system import Phase, System
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from perilune.engine.results.solution import Solution
 
 
@@ -25,7 +29,7 @@ def from_solution(solution: Solution) -> Reference:
         objective = {"objective": content["objective"]} if content["objective"] else {}
         values = _known(content["fixed"] | content["free"] | objective | content["report"])
         epoch = (float(content["epoch"][0]), float(content["epoch"][1])) if content["epoch"] else None
-        return Reference(tuple(map(_leg, content["phases"])), epoch, values, content["time_shown_in"])
+        return Reference(tuple(map(_leg, content["phases"])), epoch, values, {}, content["time_shown_in"])
 
 
 def _known(entries: dict[str, Any]) -> dict[str, Known]:
@@ -47,6 +51,36 @@ def _leg(phase: dict[str, Any]) -> Leg:
     return Leg(
         str(phase["name"]), phase["center"], start, end, float(phase["duration"]), path, tuple(phase.get("dropped", ()))
     )
+
+
+def trace(unit: str, legs: Iterable[tuple[str, np.ndarray, np.ndarray]]) -> Trace | None:
+    """Keep the legs, given as names, times and values, in which a number has a value throughout. None if none has."""
+    import numpy as np
+
+    samples = {}
+    for name, times, values in legs:
+        _, rows = np.unique(times, return_index=True)
+        if len(rows) > 1 and np.isfinite(values).all():
+            samples[name] = times[rows], values[rows]
+    return Trace(unit, samples) if samples else None
+
+
+def saved_traces(folder: Path) -> dict[str, Trace]:
+    """Return the columns of a saved run's history."""
+    import numpy as np
+
+    from perilune.engine.results.folder import HISTORY
+    from perilune.engine.results.stored import folder_of
+    from perilune.engine.results.table import read_table
+
+    table = read_table(folder_of(folder) / HISTORY, "time")
+    times, phases = table.numbers["time"].values, table.words.get("phase", [])
+    rows = {phase: np.array(phases) == phase for phase in dict.fromkeys(phases)}
+    traces = {
+        name: trace(column.measure.name, [(phase, times[at], column.values[at]) for phase, at in rows.items()])
+        for name, column in table.numbers.items()
+    }
+    return {name: found for name, found in traces.items() if found}
 
 
 def outline(system: System) -> Reference:
@@ -78,4 +112,4 @@ def outline(system: System) -> Reference:
     units |= {"objective": system.objective.unit} if system.objective else {}
     units |= {report.name: report.unit for report in system.reports}
     values = {name: unknown(name, unit.name) for name, unit in units.items()}
-    return Reference(legs, system.epoch, values, system.time_unit.name)
+    return Reference(legs, system.epoch, values, {}, system.time_unit.name)

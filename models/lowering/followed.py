@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import partial, reduce
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -27,10 +28,10 @@ _ROUGH = 1e-6  # an interpolation error that earns a warning, relative to the di
 
 
 class Stretch(NamedTuple):
-    """A leg's position about its centre, between two times of the reference's clock."""
+    """A leg's position about its centre, or another number of it, between two times of the reference's clock."""
 
     leg: Leg
-    position: Primitive
+    curve: Primitive
     start: float
     end: float
 
@@ -48,7 +49,7 @@ def now(scope: Scope, block: Block, path: names.Path) -> Value | None:
     if not _is_of_motion(path):
         return None
     position, velocity, outside = _trajectory(scope, block)
-    scope.later(partial(_guard_the_history, scope, block, outside))
+    scope.later(partial(guard_the_history, scope, block, outside))
     return _quantity(scope, path, position, velocity)
 
 
@@ -77,29 +78,41 @@ def _quantity(scope: Scope, path: names.Path, position: Vector, velocity: Vector
 
 @per_phase
 def _trajectory(scope: Scope, block: Block) -> tuple[Vector, Vector, Expr]:
-    """Return the position and velocity, and the node that they come from outside the span.
-
-    Where legs meet or overlap, the one named like this phase counts, and otherwise the later one.
-    """
+    """Return the position and velocity, and the node that they come from outside the span."""
     found = references.reference(scope, block)
     if all(leg.path is None for leg in found.legs):  # a deck that is only checked
         moment = next(leg.start.motion for leg in found.legs if leg.start.motion)
         items = [references.number(scope, block, item) * (1 + TIME) for item in moment]
         return Vector(items[:3]), Vector(items[3:]), ZERO
     stretches = scope.mission.memory.once(("stretches", block), partial(_stretches, scope, block))
+
+    def read(stretch: Stretch, time: Expr) -> list[Expr]:
+        held = clamp(time, stretch.start, stretch.end)  # a step may reach past the end before it is cut back
+        velocity = Vector(stretch.curve(held, by=(0,)))
+        position = Vector(stretch.curve(held)) + velocity * (time - held)
+        center = sky.body_name(scope, stretch.leg.center or "", block.place)
+        return [item for vector in _about_here(scope, center, position, velocity) for item in vector]
+
+    items, outside = spliced(scope, block, stretches, read, 6)
+    return Vector(items[:3]), Vector(items[3:]), outside
+
+
+def spliced(
+    scope: Scope, block: Block, stretches: list[Stretch], read: Callable[[Stretch, Expr], list[Expr]], size: int = 1
+) -> tuple[list[Expr], Expr]:
+    """Return what is read from the stretch that holds this time, and the node that it comes from outside them all.
+
+    Where legs meet or overlap, the one named like this phase counts, and otherwise the later one.
+    """
     time = TIME - references.clock_offset(scope, block)
     nowhere = scope.mission.sources.pieces(_span(scope, block, stretches), [0.0, 1.0], [[[math.nan]]])
     outside = nowhere(TIME)[0]
-    items = [outside] * 6
-    for leg, curve, start, end in sorted(stretches, key=lambda stretch: stretch.leg.name == scope.name):
-        held = clamp(time, start, end)  # a step may reach past the end before it is cut back
-        velocity = Vector(curve(held, by=(0,)))
-        position = Vector(curve(held)) + velocity * (time - held)
-        position, velocity = _about_here(scope, sky.body_name(scope, leg.center or "", block.place), position, velocity)
-        margin = _ROUNDING + 1e-12 * max(abs(start), abs(end))
-        inside = both(less_equal(start - margin, time), less_equal(time, end + margin))
-        items = [select(inside, new, old) for new, old in zip([*position, *velocity], items)]
-    return Vector(items[:3]), Vector(items[3:]), outside
+    items = [outside] * size
+    for stretch in sorted(stretches, key=lambda stretch: stretch.leg.name == scope.name):
+        margin = _ROUNDING + 1e-12 * max(abs(stretch.start), abs(stretch.end))
+        inside = both(less_equal(stretch.start - margin, time), less_equal(time, stretch.end + margin))
+        items = [select(inside, new, old) for new, old in zip(read(stretch, time), items)]
+    return items, outside
 
 
 def _stretches(scope: Scope, block: Block) -> list[Stretch]:
@@ -137,7 +150,7 @@ def _span(scope: Scope, block: Block, stretches: list[Stretch]) -> str:
     return f"the reference `{block.name}` (whose span is {listed}{' and so on' * (len(spans) > 5)})"
 
 
-def _guard_the_history(scope: Scope, block: Block, outside: Expr) -> None:
+def guard_the_history(scope: Scope, block: Block, outside: Expr) -> None:
     """Stop a flight whose history needs the reference outside its span. Elsewhere the NaN itself stops it."""
     if outside is ZERO:
         return

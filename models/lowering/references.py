@@ -80,6 +80,8 @@ def look_up(scope: Scope, block: Block, path: names.Path, arguments: names.Argum
     value = _named(scope, block, found.values, text)
     if value is None and arguments is None:
         value = _stored(scope, block, path)
+    if value is None and arguments is None and not match(path[0], [*_ENDS, *(leg.name for leg in found.legs)]):
+        value = hook("traced.now")(scope, block, text)
     return value or _asked(scope, block, text) or _unknown(scope, block, text)
 
 
@@ -171,7 +173,9 @@ def _unknown(scope: Scope, block: Block, text: str) -> NoReturn:
     first = found.legs[0].name
     cure = f"It gives its reports, its motion now, and numbers such as `{block.name}.{first}.end.time`."
     if any(text in leg.end.values for leg in found.legs):
-        cure = f"Only its motion is known at every time. Write `{block.name}.{first}.end.{text}` for one number."
+        cure = f"It is not known at every time. Write `{block.name}.{first}.end.{text}` for one number."
+    elif block.has("run") and text in QUANTITIES:
+        cure = "A saved run knows its motion and its history's columns: `record` it there, or name its `deck`."
     elif block.has("run") and (ended := _moment(found.legs, tuple(text.split(".")))):
         cure = "A saved run knows its motion and its history's columns: `record` it there, or name its `deck`."
         cure = cure if ".".join(ended[2]) in QUANTITIES else hint(text, known, cure)

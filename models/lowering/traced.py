@@ -1,0 +1,79 @@
+"""Any other number of another flight, now: `best.pitch`, `best.mass`. It is a spline through that flight's history."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from perilune.models.errors import InputError
+from perilune.models.graph.expr import Expr, symbol
+from perilune.models.lowering import followed, references
+from perilune.models.lowering.starts import component_names
+from perilune.models.lowering.values import Number, Value
+from perilune.models.mission import Block
+from perilune.models.reference import Trace
+from perilune.models.spelling import match
+from perilune.models.system import TIME
+from perilune.models.units import ANGLE, parse_unit
+
+if TYPE_CHECKING:
+    from perilune.models.lowering.scope import Scope
+
+_ROUGH = 1e-4  # an interpolation error that earns a warning, relative to the number's size
+
+
+def now(scope: Scope, block: Block, text: str) -> Value | None:
+    """Return a scalar or a vector at this phase's time, or None if the reference has none of that name."""
+    traces = references.reference(scope, block).traces
+    parts = [f"{text}.w"] * text.endswith("quaternion") + component_names(text, 3)
+    for is_asking in (False, True):  # a worker of a campaign has the answers, and cannot ask again
+        for names in ([text], parts):
+            if all(match(name, traces) or (is_asking and _ask(scope, block, name)) for name in names):
+                numbers = tuple(_number(scope, block, match(name, traces) or name) for name in names)
+                return Value(numbers, (len(numbers),) if names is parts else ())
+    return None
+
+
+def _ask(scope: Scope, block: Block, name: str) -> bool:
+    kind = "deck" if block.has("deck") else "run"
+    try:
+        found = block.has(kind) and scope.mission.resolver(kind, block.file(kind), traced=name)
+    except InputError:
+        return False
+    return bool(found and match(name, found.traces))
+
+
+def _number(scope: Scope, block: Block, name: str) -> Number:
+    trace = references.reference(scope, block).traces[name]
+    measure = parse_unit(trace.unit)
+    if not trace.samples:  # a deck that is only checked
+        unknown = references.number(scope, block, symbol(f"unrun.{block.name}.{name}"))
+        return Number(unknown * (1 + TIME), measure.dimension, measure.unit)
+    stretches = scope.mission.memory.once(("traced", block, name), partial(_stretches, scope, block, name, trace))
+
+    def read(stretch: followed.Stretch, time: Expr) -> list[Expr]:
+        return list(stretch.curve(time))
+
+    [item], outside = followed.spliced(scope, block, stretches, read)
+    scope.later(partial(followed.guard_the_history, scope, block, outside))
+    return Number(item, measure.dimension, measure.unit, wraps=measure.dimension == ANGLE)
+
+
+def _stretches(scope: Scope, block: Block, name: str, trace: Trace) -> list[followed.Stretch]:
+    import numpy as np
+
+    stretches, worst, measure = [], 0.0, parse_unit(trace.unit)
+    for leg in references.reference(scope, block).legs:
+        if leg.name in trace.samples:
+            times, values = trace.samples[leg.name]
+            values = np.unwrap(values) if measure.dimension == ANGLE else values
+            curve = scope.mission.sources.table(f"{block.name}.{name}", [times.tolist()], values.tolist(), "cubic")
+            stretches.append(followed.Stretch(leg, curve, times.min(), times.max()))
+            # A cubic spline errs by about a fortieth of the fourth difference. The last row is unevenly spaced.
+            error = np.abs(np.diff(values[:-1], 4)).max(initial=0.0) / 40 if len(values) > 5 else np.ptp(values) / 8
+            worst = max(worst, error if error > _ROUGH * np.abs(values).max() + 1e-12 else 0.0)
+    if worst:
+        size = f"{worst / measure.scale:.1g} {measure.name}".rstrip()
+        cause = f"`{block.name}.{name}` jumps or turns sharply between the rows of its history"
+        scope.mission.warn(f"{cause}, and may be off by {size} or more there", block.place)
+    return stretches
