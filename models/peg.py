@@ -1,7 +1,7 @@
 """Powered Explicit Guidance: steering and cutoff for one burn in vacuum, with the range to cutoff left free.
 
 Thrust points along unit(heading + turn * (t - pivot)), a linear tangent law. Each cycle predicts the cutoff that this
-gives and adds the miss to the velocity to be gained. The method follows Jaggers (1977), with a numerical predictor.
+gives and adds the miss to the velocity to be gained. The predictor is numerical.
 SI, on inertial axes about the centre; times count from any one instant.
 """
 

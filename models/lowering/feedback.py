@@ -37,7 +37,7 @@ def add(scope: Scope, block: Block) -> None:
     scope.forces.append(lambda: transform(transpose(motion.center_axes(scope)), _force(scope)))
     scope.later(lambda: scope.columns.append(Output("feedback.thrust", thrust(scope), scope.mission.shown(FORCE))))
     if block.has("every"):
-        scope.samplers.append(partial(_sampler, scope))
+        scope.samplers[partial(_sampler, scope)] = "guidance"
 
 
 def _block(scope: Scope) -> Block:

@@ -33,7 +33,7 @@ def add(scope: Scope, block: Block) -> None:
     if propulsion.is_backward(scope):
         fail("`steering peg` cannot fly backward", "Give the phase a positive `duration`, the longest burn.")
     scope.cutoffs.append(lambda: Output("the cutoff of `steering peg`", _is_over(scope), Unit(), block.place))
-    scope.later(partial(scope.later, partial(install, scope)))  # after the deck's own sampled states
+    scope.samplers[partial(_sampler, scope)] = "guidance"
 
 
 def _block(scope: Scope) -> Block:
@@ -125,11 +125,6 @@ def _endurance(scope: Scope) -> Expr:
             yield craft.content(scope, tank) / propulsion.outflow(scope, tank, outputs)
 
     return reduce(maximum, [reduce(minimum, times(output.engine)) for output in outputs])
-
-
-@per_phase
-def install(scope: Scope) -> None:
-    scope.samplers.append(partial(_sampler, scope))
 
 
 def _ending(scope: Scope, memory: peg.Memory) -> peg.Ending:

@@ -17,6 +17,8 @@ from perilune.models.system import Output, Phase, State, Unit
 if TYPE_CHECKING:
     from perilune.models.lowering.scope import Scope
 
+STAGES = ("navigation", "state", "law", "guidance", "autopilot")  # the order of samplers that fall due together
+
 # What a phase may hold only if it moves a vehicle.
 VEHICLE_BLOCKS, VEHICLE_KEYS = ("impulse", "steering", "guess", "autopilot"), ("coordinates", "dof")
 
@@ -51,7 +53,7 @@ def register(scope: Scope) -> None:
     """Run the hooks of all that is in force."""
     attempt = scope.mission.attempt
     for name in ("motion.add", "craft.add") if has_motion(scope) else ():
-        attempt(hook(name), scope)
+        attempt(_located, scope, partial(hook(name), scope))
     for block in _blocks_in_force(scope):
         for name in (block.spec.lower, *(key.lower for key in block.spec.keys if key.lower and block.has(key.name))):
             if name:
@@ -165,9 +167,7 @@ def record(scope: Scope) -> Phase:
         states=tuple(state for members in states.values() for state in members),
         controls=tuple(scope.controls.values()),
         until=ends[0]._replace(name=" or ".join(end.name for end in ends), value=condition) if ends else None,
-        samplers=tuple(
-            scope.settled[work] for work in sorted(scope.samplers, key=lambda s: scope.sampler_ranks.get(s, 0))
-        ),
+        samplers=tuple(scope.settled[work] for stage in STAGES for work, at in scope.samplers.items() if at == stage),
         probes=tuple(scope.probes.values()),
         constraints=tuple(scope.constraints),
         guards=tuple(dict.fromkeys(guard for guard in guards if guard.condition.data != 0)),

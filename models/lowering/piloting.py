@@ -32,7 +32,7 @@ def add(scope: Scope) -> None:
         fail("an autopilot flies closed loop, and cannot be optimized", cure, _block(scope).place)
     if propulsion.is_backward(scope):
         fail("an autopilot cannot fly backward", "Use `dof = 3` here.", _block(scope).place)
-    scope.later(partial(scope.later, partial(_install, scope)))  # after the deck's own sampled states
+    scope.later(partial(_install, scope))
 
 
 def _block(scope: Scope) -> Block:
@@ -42,12 +42,9 @@ def _block(scope: Scope) -> Block:
 
 
 def _install(scope: Scope) -> None:
-    block = scope.block.child("steering")
-    if block and block.variant == "peg":
-        hook("guidance.install")(scope)
     if rotation.starts_aligned(scope):
-        scope.samplers.append(partial(_alignment, scope))
-    scope.samplers.append(partial(_sampler, scope))
+        scope.samplers[partial(_alignment, scope)] = "autopilot"
+    scope.samplers[partial(_sampler, scope)] = "autopilot"
 
 
 def _add_state(scope: Scope, name: str, unit: str, size: int | None = None) -> Expr:

@@ -27,7 +27,7 @@ def add(scope: Scope, block: Block) -> None:
         )
     if scope.mission.mode == "optimize":
         fail(f"`{block}` runs Python, and cannot be optimized", "Simulate it, or use a `control` in its place.")
-    scope.later(partial(scope.samplers.append, partial(_sampler, scope, block)))
+    scope.samplers[partial(_sampler, scope, block)] = "law"
 
 
 def _plain(scope: Scope, block: Block, key: str) -> tuple[Value, int | None]:

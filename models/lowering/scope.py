@@ -139,8 +139,7 @@ class Scope:
         self.forces: list[Callable[[], Vector]] = []  # EME2000 components
         self.accelerations: list[Callable[[], Vector]] = []  # EME2000 components
         self.torques: list[Callable[[], Vector]] = []  # body components
-        self.samplers: list[Callable[[], Sampler]] = []
-        self.sampler_ranks: dict[Callable[[], Sampler], int] = {}  # lower ones run first; the deck's own have 0
+        self.samplers: dict[Callable[[], Sampler], str] = {}  # each with its stage, one of `phase.STAGES`
         self.cutoffs: list[Callable[[], Output]] = []  # conditions that end the phase, as `until` does
         self.guards: list[Guard] = []
         self.stops: list[Expr] = []

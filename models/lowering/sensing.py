@@ -45,7 +45,8 @@ def error(scope: Scope, name: str) -> Vector:
         place=block.place,
         is_shown=False,
     )
-    scope.samplers.insert(0, lambda: Sampler("navigation", scope.scalar(block, "every"), tuple(zip(drawn, noise))))
+    updates = tuple(zip(drawn, noise))
+    scope.samplers[lambda: Sampler("navigation", scope.scalar(block, "every"), updates)] = "navigation"
     return bias + drawn
 
 

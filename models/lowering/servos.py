@@ -44,6 +44,9 @@ def position(
     def rates() -> tuple[Expr, ...]:
         return model.rates(command(), *states)
 
+    def demand() -> Expr:
+        return model.demand(command(), states[0])
+
     add_state = partial(scope.add_state, place=block.place, is_shown=False)
     states = [add_state(name, dimension, rate=lambda: rates()[0], first=first)] if model.order else []
     if model.order == 2:
@@ -58,8 +61,9 @@ def position(
 
     if is_optimized and real.limit is not INFINITY:
         scope.later(partial(constrain, f"the `limit` of {name}", command, real.limit, dimension))
+        if model.order == 2:  # it can swing past its command
+            scope.later(partial(constrain, f"the stops of {name}", lambda: where, real.limit, dimension))
     if is_optimized and real.rate_limit is not INFINITY:
-        demand = partial(lambda: model.demand(command(), states[0]))
         scope.later(partial(constrain, f"the `rate_limit` of {name}", demand, real.rate_limit, per_time))
     return where
 

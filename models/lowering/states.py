@@ -174,7 +174,7 @@ def _add_samplers(scope: Scope) -> None:
             twin = next((other for other in by_period if nominal and scope.mission.guessed(other) == nominal), period)
             by_period.setdefault(period if scope.mission.varied else twin, []).append(block)
     for period in sorted(by_period, key=lambda period: -(scope.mission.guessed(period) or 0)):
-        scope.samplers.append(partial(_sampler, scope, period, by_period[period]))
+        scope.samplers[partial(_sampler, scope, period, by_period[period])] = "state"
 
 
 def _sampler(scope: Scope, period: Expr, blocks: list[Block]) -> Sampler:

@@ -63,8 +63,8 @@ ENTRIES = (
         variant="peg",
         lower="guidance.add",
         keys=(
-            Key("radius", "m", "At cutoff. With `speed` and `flight_path_angle`.", limits="> 0"),
-            Key("speed", "m/s", "At cutoff.", limits=">= 0"),
+            Key("radius", "m", "The distance from the centre at cutoff.", limits="> 0"),
+            Key("speed", "m/s", "The inertial speed at cutoff.", limits=">= 0"),
             Key("flight_path_angle", "rad", "At cutoff.", "0 deg", limits=">= -1.5708, <= 1.5708"),
             Key("inc", "rad", "Without it the plane stays as it is.", limits=">= 0, <= 3.141592653589794"),
             Key("raan", "rad", "Without it the node falls where it may."),

@@ -44,7 +44,10 @@ report kept = "airspeed" as m/s
 def test_a_rigid_body_measures_the_angles_that_a_point_was_steered_to(run_deck):
     ran = run_deck("""
 body earth { flattening = 0.00335, atmosphere us76 { wind = [5, -20, 1] m/s } }
-vehicle dart { dry_mass = 100 kg, inertia = [1, 5, 5] kg*m^2, aero { area = 1 m^2, cd = 0.1, cl = "2 * alpha", cy = "-beta" } }
+vehicle dart {
+  dry_mass = 100 kg, inertia = [1, 5, 5] kg*m^2
+  aero { area = 1 m^2, cd = 0.1, cl = "2 * alpha", cy = "-beta" }
+}
 phase held {
   initial { latitude = 50 deg, longitude = 9 deg, altitude = 5 km, velocity_ned = [100, 200, -50] m/s }
   duration = 1 s, steering aero { alpha = 12 deg, beta = -7 deg, bank = 130 deg }
@@ -85,6 +88,9 @@ record attack = "alpha" as deg
 def test_a_gravity_turn_from_rest_earns_a_warning(run_deck):
     ran = run_deck("""body earth { atmosphere us76 { } }
 vehicle rocket { dry_mass = 90 kg, tank fuel { mass = 10 kg }, engine main { thrust = 3 kN, isp = 300 s } }
-phase rise { initial { latitude = 40 deg, longitude = 0 deg, altitude = 0 m }, duration = 1 s, engines = [main], steering aero { } }
+phase rise {
+  initial { latitude = 40 deg, longitude = 0 deg, altitude = 0 m }
+  duration = 1 s, engines = [main], steering aero { }
+}
 """)
     assert "at rest `steering aero` has no direction" in ran.stderr

@@ -1,5 +1,6 @@
 """Powered Explicit Guidance, against an independent one and against its own targets."""
 
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -14,6 +15,7 @@ report tilt = "inc" as deg
 STAGE = "dry_mass = 16000 kg, tank fuel { mass = 125000 kg }, engine main { thrust = 950 kN, isp = 348 s"
 LANDER = "dry_mass = 2200 kg, tank fuel { mass = 2600 kg }, engine main { thrust = 15.6 kN, isp = 311 s"
 STAGING = "latitude = 28 deg, longitude = 0 deg, altitude = 80 km, velocity_ned = [0, 2.2, -1.1] km/s"
+APOGEE = "sma = 24400 km, ecc = 0.728, inc = 7 deg, raan = 0, arg_periapsis = 180 deg, true_anomaly = 179.8 deg"
 LOW_ORBIT = "radius = 6578 km, speed = 7784 m/s"
 
 
@@ -51,6 +53,22 @@ def test_the_translunar_burn_agrees_with_an_independent_peg(translunar, thrust, 
         assert report["lunar_inc"].value == approx(inc, abs=0.01)
 
 
+def test_the_midcourse_correction_has_no_part_that_does_nothing(repo):
+    """The least impulse lies in the plane of the two targets' gradients, which are taken here from plain flights."""
+    deck = perilune.load(repo / "decks" / "tli" / "tli_midcourse.deck")
+    free = deck.run().free
+    best = np.array([free[name].si for name in ("dx", "dy", "dz")])
+
+    def arrival(impulse):
+        settings = {name: f"{part} m/s" for name, part in zip(("dx", "dy", "dz"), impulse)}
+        report = deck.set(settings | {"corrected.duration": free["corrected.duration"]}).run(mode="simulate").report
+        return np.array([report["lunar_altitude"].value, report["lunar_inc"].value])
+
+    idle = np.cross(*np.transpose([arrival(best + step) - arrival(best - step) for step in 1e-3 * np.eye(3)]))
+    assert arrival(best) == approx([100, 90], abs=1e-5)
+    assert abs(idle @ best) < 1e-4 * np.linalg.norm(idle) * np.linalg.norm(best)
+
+
 @pytest.mark.parametrize(
     ("center", "vehicle", "start", "target"),
     [
@@ -59,10 +77,10 @@ def test_the_translunar_burn_agrees_with_an_independent_peg(translunar, thrust, 
         ("earth", STAGE + ", thrust_error = -0.03", STAGING, (6600, 7900, 1, 30)),
         ("moon", LANDER, "latitude = 10 deg, longitude = 23 deg, altitude = 0 m", (1755.7, 1687, 0.33, 150)),
         ("moon", LANDER, "sma = 1752 km, ecc = 0, inc = 10 deg, raan = 0, arg_latitude = 0", (1739, 50, -30, 10)),
-        ("earth", LANDER, "sma = 24400 km, ecc = 0.728, inc = 7 deg, raan = 0, arg_periapsis = 180 deg, true_anomaly = 179.8 deg", (42163.2, 3074.7, 0, 0)),
+        ("earth", LANDER, APOGEE, (42163.2, 3074.7, 0, 0)),
     ],
     ids=["due east", "northward", "weak engine", "lunar ascent", "lunar descent", "apogee burn"],
-)  # fmt: skip
+)
 def test_it_cuts_off_at_its_target(run_deck, center, vehicle, start, target):
     keys = "radius = {} km, speed = {} m/s, flight_path_angle = {} deg, inc = {} deg".format(*target)
     assert tuple(run_deck(burn(keys, start, vehicle, center)).ok().report.values()) == approx(target, abs=1e-3)
@@ -97,7 +115,10 @@ phase burn {{
   require end "sma == 7000 km and ecc == 0 and raan == 0 deg and inc == 55 deg"
 }}""")
     ran = run_deck(f"""{vehicle}reference best {{ deck = "best.deck" }}
-phase burn {{ initial {{ from = best.burn.start }}, duration = 400 s, engines = [main], steering peg {{ orbit = best.burn.end }} }}
+phase burn {{
+  initial {{ from = best.burn.start }}, duration = 400 s, engines = [main]
+  steering peg {{ orbit = best.burn.end }}
+}}
 report lost = "burn.duration - best.burn.duration" as s
 {TARGET}""").ok()
     assert [ran.report[name] for name in ("lost", "r", "path", "tilt")] == approx([0, 7000, 0, 55], abs=1e-3)

@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 
 ORBIT = "sma = 7000 km, ecc = 0, inc = 20 deg, raan = 0, arg_latitude = 0"
+HOLD = f"phase hold {{ dof = 6, initial {{ {ORBIT} }}, duration = 1 s, steering lvlh {{ }} }}\n"
 PAIRS = {"roll": ([0, 1, 0], [0, 0, 1]), "pitch": ([1, 0, 0], [0, 0, 1]), "yaw": ([1, 0, 0], [0, 1, 0])}
 
 
@@ -18,13 +19,17 @@ def satellite(*missing):
         for name, sense in (("on", 1), ("back", -1))
         if f"{axis}_{name}" not in missing
     )
-    return f"vehicle sat {{ dry_mass = 1000 kg, inertia = [500, 800, 900] kg*m^2, tank gas {{ mass = 20 kg }}\n{thrusters} }}\n"
+    body = "dry_mass = 1000 kg, inertia = [500, 800, 900] kg*m^2, tank gas { mass = 20 kg }"
+    return f"vehicle sat {{ {body}\n{thrusters} }}\n"
 
 
 def test_thrusters_turn_a_tumbling_vehicle_round_and_hold_it(run_deck):
     steering = "steering lvlh { pitch = 170 deg, yaw = 30 deg, roll = -100 deg }"
     ran = run_deck(f"""{satellite()}autopilot {{ }}
-phase turn {{ dof = 6, initial {{ {ORBIT}, attitude lvlh {{ }}, body_rate = [2, 1, -3] deg/s }}, duration = 100 s, {steering} }}
+phase turn {{
+  initial {{ {ORBIT}, attitude lvlh {{ }}, body_rate = [2, 1, -3] deg/s }}
+  dof = 6, duration = 100 s, {steering}
+}}
 phase hold {{ dof = 6, duration = 300 s, {steering} }}
 report worst = "hold.max(norm([pitch, yaw, roll] - [170, 30, -100] deg))" as deg
 """).ok()
@@ -45,22 +50,24 @@ phase stop {{
 
 @pytest.mark.parametrize(("missing", "axes"), [(["yaw_on"], "in `yaw`"), (["roll_on", "roll_back"], "in `roll`")])
 def test_thrusters_that_cannot_turn_an_axis_are_refused(run_deck, missing, axes):
-    ran = run_deck(
-        f"{satellite(*missing)}phase hold {{ dof = 6, initial {{ {ORBIT} }}, duration = 1 s, steering lvlh {{ }}, autopilot {{ }} }}"
-    )
+    ran = run_deck(f"{satellite(*missing)}{HOLD}autopilot {{ }}")
     assert ran.code == 2 and f"the thrusters of `sat` cannot turn it {axes}" in ran.stderr
 
 
 def test_steering_needs_an_autopilot(run_deck):
-    ran = run_deck(f"{satellite()}phase hold {{ dof = 6, initial {{ {ORBIT} }}, duration = 1 s, steering lvlh {{ }} }}")
+    ran = run_deck(satellite() + HOLD)
     assert ran.code == 2 and "Add `autopilot { }`" in ran.stderr
 
 
 def test_a_gimbal_trims_through_the_centre_of_mass_and_the_thrust_follows_the_steering(run_deck):
     ran = run_deck(f"""
 vehicle stage {{
-  dry_mass = 4000 kg, inertia = [2000, 9000, 9000] kg*m^2, center_of_mass = [4, 0, 0.1] m, tank fuel {{ mass = 1000 kg }}
-  engine main {{ thrust = 30 kN, isp = 320 s, position = [0, 0, 0] m, gimbal {{ time_constant = 0.1 s, rate_limit = 10 deg/s }} }}
+  dry_mass = 4000 kg, inertia = [2000, 9000, 9000] kg*m^2, center_of_mass = [4, 0, 0.1] m
+  tank fuel {{ mass = 1000 kg }}
+  engine main {{
+    thrust = 30 kN, isp = 320 s, position = [0, 0, 0] m
+    gimbal {{ time_constant = 0.1 s, rate_limit = 10 deg/s }}
+  }}
 }}
 environment {{ gravity = [] }}
 phase burn {{

@@ -38,8 +38,14 @@ report spent = "delta_v" as m/s
 def test_thrust_falls_by_the_pressure_on_the_exit_and_the_flow_stays(run_deck):
     ran = run_deck("""
 body earth { atmosphere us76 { } }
-vehicle rocket { dry_mass = 2000 lbm, tank fuel { mass = 500 lbm }, engine main { thrust = 10000 lbf, isp = 250 s, exit_area = 1 ft^2, throttle = 0.8 } }
-phase rise { initial { latitude = 0 deg, longitude = 0 deg, altitude = 0 ft }, duration = 5 s, engines = [main], steering ned { pitch = 90 deg } }
+vehicle rocket {
+  dry_mass = 2000 lbm, tank fuel { mass = 500 lbm }
+  engine main { thrust = 10000 lbf, isp = 250 s, exit_area = 1 ft^2, throttle = 0.8 }
+}
+phase rise {
+  initial { latitude = 0 deg, longitude = 0 deg, altitude = 0 ft }
+  duration = 5 s, engines = [main], steering ned { pitch = 90 deg }
+}
 report lift_off = "rise.start.thrust" as lbf
 report left = "fuel.mass" as lbm
 """).ok()
@@ -98,3 +104,12 @@ def test_an_optimizer_takes_an_actuators_limit_as_a_constraint(run_deck):
 actuator fin { command = control 0 deg, time_constant = 0.5 s, limit = 4 deg }
 phase move { duration = 1 s }""").ok()
     assert ran.objective == approx(4 - 4 * exp(-2), rel=1e-6)
+
+
+def test_an_optimizer_cannot_swing_an_actuator_past_its_stop(run_deck):
+    """A step overshoots by exp(-pi z / sqrt(1 - z^2))."""
+    ran = run_deck("""mission { mode = optimize, maximize = "step" }
+let step = free 1 deg
+actuator fin { command = "step", frequency = 4 rad/s, damping = 0.3, limit = 4 deg }
+phase move { duration = 2 s }""").ok()
+    assert ran.objective == approx(4 / (1 + exp(-np.pi * 0.3 / sqrt(0.91))), rel=1e-6)

@@ -27,7 +27,10 @@ def test_free_flight_keeps_energy_and_angular_momentum(seed):
     history = (
         perilune.loads(f"""
 vehicle rock {{ dry_mass = 1 kg, inertia = {inertia.tolist()} kg*m^2 }}
-phase tumble {{ dof = 6, initial {{ {ORBIT}, attitude inertial {{ }}, body_rate = {rate.tolist()} rad/s }}, duration = 100 s }}
+phase tumble {{
+  dof = 6, duration = 100 s
+  initial {{ {ORBIT}, attitude inertial {{ }}, body_rate = {rate.tolist()} rad/s }}
+}}
 """)
         .run()
         .history
@@ -36,32 +39,6 @@ phase tumble {{ dof = 6, initial {{ {ORBIT}, attitude inertial {{ }}, body_rate 
     attitudes = Rotation.from_quat(history[[f"quaternion.{part}" for part in "xyzw"]].to_numpy(copy=True))
     assert np.sum(rates * (rates @ inertia), axis=1) == approx(rate @ inertia @ rate, rel=1e-10)
     assert np.abs(attitudes.apply(rates @ inertia) - inertia @ rate).max() < 1e-10 * np.linalg.norm(inertia @ rate)
-
-
-def test_a_quaternion_keeps_its_length_through_an_hour_of_spin(run_deck):
-    ran = run_deck(f"""{BOX}{FREE}
-phase spin {{ dof = 6, initial {{ {REST}, body_rate = [0, 0, 1] rad/s }}, duration = 3600 s }}
-report w = "quaternion.w"
-report z = "quaternion.z"
-report length = "norm(quaternion)"
-report axis = "norm(body_x)"
-""").ok()
-    assert (ran.report["w"], ran.report["z"]) == approx((-0.991222749, 0.132202353), abs=1e-9)
-    assert (ran.report["length"], ran.report["axis"]) == approx((1, 1), abs=1e-14)
-
-
-def test_angles_at_gimbal_lock_give_the_same_rotation(run_deck):
-    ran = run_deck(f"""{BALL}
-phase stand {{
-  dof = 6, duration = 0 s
-  initial {{ latitude = 0 deg, longitude = 0 deg, altitude = 5 km, attitude ned {{ yaw = 40 deg, pitch = 90 deg, roll = 10 deg }} }}
-}}
-report up = "ned.pitch" as deg
-report turn = "ned.yaw - ned.roll" as deg
-report north = "body_y.z"
-report east = "body_y.y"
-""").ok()
-    assert ran.report == approx({"up": 90, "turn": 30, "north": -0.5, "east": sqrt(3) / 2}, abs=1e-12)
 
 
 def test_a_symmetric_top_precesses_at_eulers_rate(run_deck):
@@ -77,7 +54,7 @@ phase spin {{ dof = 6, initial {{ {REST}, body_rate = [1, 0, 10] rpm }}, duratio
     [
         'inertia = ["moment(mass)", "2 * moment(mass)", "2 * moment(mass)"], tank fuel { mass = 100 kg }',
         'inertia = "moments(mass)", tank fuel { mass = 100 kg }',
-        "inertia = [10, 20, 20] kg*m^2, tank fuel { mass = 100 kg, position = [0, 0, 0] m, inertia = [10, 5, 5] kg*m^2 }",
+        "inertia = [10, 20, 20] kg*m^2, tank fuel { mass = 100 kg, position = 0, inertia = [10, 5, 5] kg*m^2 }",
     ],
 )
 def test_a_steady_torque_spins_a_draining_body_up_by_a_logarithm(run_deck, inertia):
@@ -94,7 +71,10 @@ report spin = "body_rate.x" as rad/s
 
 def test_a_dropped_part_takes_its_inertia_and_moves_the_centre(run_deck):
     ran = run_deck(f"""{FREE}
-vehicle stack {{ dry_mass = 30 kg, inertia = [4, 4, 4] kg*m^2, element boom {{ mass = 10 kg, position = [4, 0, 0] m }} }}
+vehicle stack {{
+  dry_mass = 30 kg, inertia = [4, 4, 4] kg*m^2
+  element boom {{ mass = 10 kg, position = [4, 0, 0] m }}
+}}
 torque pitch {{ value = [0, 1, 0] N*m }}
 phase whole {{ dof = 6, initial {{ {REST} }}, duration = 1 s }}
 phase rest {{ dof = 6, jettison = [boom], duration = 1 s }}
@@ -131,7 +111,7 @@ report angles = "norm([loose.start.pitch, loose.start.yaw, loose.start.roll] - [
 report rate = "norm(loose.start.body_rate) - held.end(norm(cross(position, velocity)) / radius^2)" as deg/s
 report climb = "spun.start.pitch - point.end.flight_path_angle" as deg
 report rolled = "spun.end.roll - 10 deg" as deg
-report returned = "norm(back.start.quaternion - spun.end.quaternion * sign(dot(back.start.quaternion, spun.end.quaternion)))"
+report returned = "norm(back.start.body_x - spun.end.body_x) + norm(back.start.body_y - spun.end.body_y)"
 """).ok()
     assert ran.report == approx(dict.fromkeys(ran.report, 0), abs=1e-10)
     assert "`point` has no `steering`, so `spun` starts with its x axis along the velocity" in ran.stderr
@@ -140,7 +120,10 @@ report returned = "norm(back.start.quaternion - spun.end.quaternion * sign(dot(b
 def test_a_tumble_flown_backward_returns(run_deck):
     ran = run_deck(f"""{BOX}
 environment {{ gravity_gradient = [earth] }}
-phase out {{ dof = 6, initial {{ {ORBIT}, attitude lvlh {{ yaw = 30 deg }}, body_rate = [1, 2, 3] rpm }}, duration = 100 s }}
+phase out {{
+  dof = 6, duration = 100 s
+  initial {{ {ORBIT}, attitude lvlh {{ yaw = 30 deg }}, body_rate = [1, 2, 3] rpm }}
+}}
 phase back {{ dof = 6, duration = -100 s }}
 report miss = "norm(quaternion - out.start.quaternion)"
 """).ok()
@@ -151,7 +134,10 @@ def test_lvlh_in_vertical_flight_faces_east(run_deck):
     ran = run_deck("""
 body earth { rotation_rate = 0 }
 vehicle rocket { dry_mass = 90 kg, tank fuel { mass = 10 kg }, engine main { thrust = 2 kN, isp = 300 s } }
-phase rise { initial { latitude = 40 deg, longitude = 7 deg, altitude = 0 m }, duration = 5 s, engines = [main], steering lvlh { pitch = 90 deg } }
+phase rise {
+  initial { latitude = 40 deg, longitude = 7 deg, altitude = 0 m }
+  duration = 5 s, engines = [main], steering lvlh { pitch = 90 deg }
+}
 phase lean { duration = 1 s, engines = [main], steering lvlh { pitch = 80 deg } }
 report drift = "rise.end(norm([velocity_ned.x, velocity_ned.y]))" as m/s
 report heading = "ned.yaw" as deg

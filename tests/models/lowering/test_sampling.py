@@ -55,6 +55,16 @@ report counts = "a.end.fast * 1e6 + fast * 1e3 + slow"
     assert ran.report["counts"] == 100_126_005
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_law_sees_the_states_of_its_own_instant_wherever_it_is_written(order):
+    blocks = [
+        'law echo { every = 1 s, inputs { seen = "count" }, outputs { heard = 0 } }',
+        'state count { initial = 0, next = "count + 1", every = 1 s }',
+    ]
+    deck = perilune.loads("\n".join([*blocks[::order], 'phase a { duration = 5 s }\nreport heard = "echo.heard"']))
+    assert deck.run(laws={"echo": lambda given: given["seen"]}).report["heard"].value == 5
+
+
 def test_navigation_noise_has_its_sigma_and_follows_the_seed():
     deck = perilune.loads("""mission { output_step = 1 s }
 vehicle probe { dry_mass = 1 kg }
