@@ -11,6 +11,7 @@ from perilune.models.errors import InputError, Place, Problem
 from perilune.models.graph.expr import symbol
 from perilune.models.reference import Known, Leg, Moment, Reference, Trace
 from perilune.models.system import Phase, System
+from perilune.models.units import parse_unit
 
 if TYPE_CHECKING:
     import numpy as np
@@ -29,12 +30,21 @@ def from_solution(solution: Solution) -> Reference:
         objective = {"objective": content["objective"]} if content["objective"] else {}
         values = _known(content["fixed"] | content["free"] | objective | content["report"])
         epoch = (float(content["epoch"][0]), float(content["epoch"][1])) if content["epoch"] else None
-        return Reference(tuple(map(_leg, content["phases"])), epoch, values, {}, content["time_shown_in"])
+        if not content["phases"]:
+            raise ValueError("it has no phase")
+        return Reference(tuple(map(_leg, content["phases"])), epoch, values, {}, _unit(content["time_shown_in"]))
+
+
+def _unit(text: str) -> str:
+    try:
+        return parse_unit(text).name
+    except InputError as error:
+        raise ValueError(error.problems[0].cause) from None
 
 
 def _known(entries: dict[str, Any]) -> dict[str, Known]:
     return {
-        name: Known(math.nan if entry["si"] is None else float(entry["si"]), str(entry["shown_in"]))
+        name: Known(math.nan if entry["si"] is None else float(entry["si"]), _unit(entry["shown_in"]))
         for name, entry in entries.items()
     }
 
@@ -48,9 +58,10 @@ def _leg(phase: dict[str, Any]) -> Leg:
         Moment(time, None if path is None else tuple(path[row, 1:].tolist()), _known(phase[key]))
         for time, row, key in zip(times, (0, -1), ("start", "end"))
     )
-    return Leg(
-        str(phase["name"]), phase["center"], start, end, float(phase["duration"]), path, tuple(phase.get("dropped", ()))
-    )
+    if not all(map(math.isfinite, [*times, *(() if path is None else [path.sum()])])):
+        raise ValueError(f"the times or the path of phase {phase['name']} are not numbers")
+    center, dropped = None if path is None else str(phase["center"]), tuple(map(str, phase.get("dropped", ())))
+    return Leg(str(phase["name"]), center, start, end, float(phase["duration"]), path, dropped)
 
 
 def trace(unit: str, legs: Iterable[tuple[str, np.ndarray, np.ndarray]]) -> Trace | None:

@@ -1,24 +1,29 @@
-"""Damage the example decks at random for a while: `python tests/fuzz/decks.py [SECONDS [SEED]]`.
+"""Damage the example decks at random for a while: `python tests/fuzz/decks.py [SECONDS [SEED [FOLDER]]]`.
 
-Each damaged deck must be refused with a place for every problem, or lower to equations that are whole. The first
+Each damaged deck must be refused with a place for every problem, or lower to equations that are whole. It is then run
+for a moment in a process of its own, where it may fail with a message, but not crash or succeed with a NaN. The first
 deck of each kind of failure is saved under out/fuzz. It is not part of the test suite: make each find a small test.
 """
 
+import os
 import random
 import re
+import signal
 import sys
+import tempfile
 import time
 import traceback
 from pathlib import Path
 
+from perilune import InputError, PeriluneError, Result, diff
 from perilune.case import Case
-from perilune.models.errors import InputError
 from perilune.models.graph.walk import symbols
 from perilune.models.lowering.functions import FUNCTIONS
 from perilune.models.system import System
 from perilune.models.vocabulary.index import KINDS, QUANTITIES
 
 REPO = Path(__file__).resolve().parents[2]
+PATIENCE = 2  # seconds, after which a run is given up as merely slow
 TOKEN = re.compile(r"\d+\.?\d*(?:e-?\d+)?|\w+|\s+|.", re.DOTALL)
 VALUE = re.compile(r'(?<== )(?:"[^"]*"|(?:\[[^\]]*\]|[^,}\n\[])+)')
 MARKS = [*'{}[](),="#.-+*/^<\n°²−\0\\', "==", " in ", " as ", "free ", "control ", "1e308", "1e-320", "inf", "not "]
@@ -92,22 +97,54 @@ def check_whole(system: System) -> None:
         assert len(set(phase.locals)) == len(phase.locals), "two states share a symbol"
 
 
+def describe(error: Exception) -> str:
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__} at {Path(frame.filename).name}:{frame.lineno}"
+
+
+def check_run(case: Case) -> None:
+    result = Result(case.run())
+    with tempfile.TemporaryDirectory() as folder:
+        result.save(folder, report=len(case.text or "") % 4 == 0)
+        if result.ok:
+            assert all(entry["value"] is not None for entry in result.summary["report"].values()), "a report is NaN"
+            assert diff(folder, folder).same, "the outputs differ from themselves"
+
+
+def run_failure(case: Case) -> str | None:
+    reader, writer = os.pipe()
+    if not (child := os.fork()):
+        signal.alarm(PATIENCE)
+        try:
+            check_run(case)
+        except PeriluneError:
+            pass
+        except Exception as error:
+            os.write(writer, describe(error).encode())
+        os._exit(0)
+    os.close(writer)
+    code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    with open(reader) as told:
+        return told.read() or (None if code in (0, -signal.SIGALRM) else f"a crash with status {code}")
+
+
 def failure(path: Path, text: str, mode: str) -> str | None:
+    case = Case(path, (), mode, text)
     try:
-        check_whole(Case(path, (), mode, text).check())
+        check_whole(case.check())
     except InputError as error:
         if not error.problems:
             return "refused without a word"
         return next((f"no place: {problem.cause[:30]}" for problem in error.problems if not problem.place), None)
     except Exception as error:
-        frame = traceback.extract_tb(error.__traceback__)[-1]
-        return f"{type(error).__name__} at {Path(frame.filename).name}:{frame.lineno}"
-    return None
+        return describe(error)
+    return run_failure(case)
 
 
-def main(seconds: float = 60, seed: float = 0) -> int:
-    decks = {path: re.sub(r"#.*", "", path.read_text("utf-8")) for path in sorted((REPO / "decks").rglob("*.deck"))}
-    draw, end, found, count = random.Random(seed), time.monotonic() + seconds, set(), 0
+def main(seconds: str = "60", seed: str = "0", folder: str | Path = REPO / "decks") -> int:
+    check_run(Case(REPO / "decks/teaching/hohmann.deck"))  # so that each child finds the engine loaded
+    decks = {path: re.sub(r"#.*", "", path.read_text("utf-8")) for path in sorted(Path(folder).rglob("*.deck"))}
+    draw, end, found, count = random.Random(seed), time.monotonic() + float(seconds), set(), 0
     while time.monotonic() < end:
         path, mode = draw.choice(list(decks)), draw.choice(["simulate", "optimize"])
         text = decks[path]
@@ -116,13 +153,13 @@ def main(seconds: float = 60, seed: float = 0) -> int:
         count += 1
         if (kind := failure(path, text, mode)) and kind not in found:
             found.add(kind)
-            saved = REPO / "out" / "fuzz" / f"{seed:g}-{len(found)}.deck"
+            saved = REPO / "out" / "fuzz" / f"{seed}-{len(found)}.deck"
             saved.parent.mkdir(parents=True, exist_ok=True)
-            saved.write_text(f"# {path.relative_to(REPO)} {mode}: {kind}\n{text}", "utf-8")
+            saved.write_text(f"# {path} {mode}: {kind}\n{text}", "utf-8")
             print(f"{saved}: {kind}", flush=True)
     print(f"{count} decks, {len(found)} kinds of failure")
     return bool(found)
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(float, sys.argv[1:])))
+    sys.exit(main(*sys.argv[1:]))

@@ -1,5 +1,6 @@
 """`reference`: another deck, a saved run and an OEM file give the same numbers, and nothing is extrapolated."""
 
+import json
 import math
 
 import numpy as np
@@ -177,3 +178,14 @@ def test_a_sparse_oem_is_exact_at_its_states_and_warns_between(run_deck, shared)
     ran = run_deck(deck).ok()
     assert ran.column("theirs")[0] == ran.column("x")[0] == pytest.approx(545.284043961596, rel=1e-15)
     assert "too far apart" in ran.stderr
+
+
+@pytest.mark.parametrize(
+    ("key", "value"), [("time_shown_in", None), ("time_shown_in", "eon"), ("phases", []), ("duration", math.nan)]
+)
+def test_a_damaged_run_is_named_as_such(run_deck, leader, key, value):
+    content = json.loads((leader.folder / "solution.json").read_text())
+    (content if key in content else content["phases"][0])[key] = value
+    (leader.folder / "solution.json").write_text(json.dumps(content))
+    ran = run_deck(FOLLOWER.replace(SOURCES["deck"], SOURCES["run"]))
+    assert ran.code == 2 and "solution.json: the file is damaged" in ran.stderr
