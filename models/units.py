@@ -192,9 +192,10 @@ def _size(name: str) -> tuple[float, Dimension]:
 
 @lru_cache(maxsize=1024)
 def parse_unit(text: str) -> Measure:
-    """Return the unit written as `km^3/s^2`, `km³/s²`, `km3/s2`, `N*m`, `N·m`, `1/s` or `kg/(m*s)`."""
+    """Return the unit written as `km^3/s^2`, `km³/s²`, `km3/s2`, `N*m`, `N·m`, `N-m`, `1/s` or `kg/(m*s)`."""
     name = plain(text).strip()
-    rest = name.translate(_SUPERSCRIPTS)
+    above, line, below = name.translate(_SUPERSCRIPTS).partition("/")
+    rest = re.sub("-(?=[A-Za-z])", "*", above) + line + below  # below the line, a hyphen could go either way
     malformed = Problem(f"`{excerpt(text)}` is not a unit", "Write one like `km^3/s^2`, `N*m` or `kg/(m*s)`.")
     if len(rest) > 200:
         raise InputError(malformed)

@@ -87,6 +87,10 @@ def _deck_cure(before: str, rest: str, taken: Collection[str]) -> str:
     ):
         if re.match(r"[\w.]+\s*[={]|\w+ \w+\s*[={]|\}", rest):
             return "Close the bracket that is open." if "_END" not in taken else "Put a comma between two items."
+        if re.search(r"\d ?[^\W\d]\S* $", before) and re.match(r"[^\W\d]", rest):
+            return "A unit has no spaces inside: join its parts with `*` or `/`, as in `km*s^-1`."
+        if re.search(r"\d $", before) and rest[:1].isdigit():
+            return "A number has no spaces inside, and the items of a list have commas between them."
         if re.match(r"[-+*/^(<>]", rest):
             return 'Put an expression in quotes, as in `"2 * x"`. A unit has no spaces inside: `km/s`.'
         return "Write a number and its unit as `1234.5 km/s`, a list as `[1, 2] km`, and an expression in quotes."

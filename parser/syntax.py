@@ -11,6 +11,7 @@ from perilune.models.mission import Node, Statement
 from perilune.parser.driver import Driver, Text
 
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
+_UNITS = ("unit", "inner_unit", "per_unit")
 _RELATIONS = {"≤": "<=", "≥": ">=", "≠": "!="}
 
 
@@ -60,11 +61,14 @@ def _broken(place: Place, parts: list[Node]) -> Statement:
 def _number(place: Place, parts: list[Node]) -> Node:
     texts = {part.op: part.text for part in parts}
     number = float(texts.get("sign", "") + texts["number"].lower().replace("d", "e"))
-    return Node("number", place, texts.get("unit") or texts.get("per_unit", ""), data=number)
+    if "tens" in texts:
+        exponent = texts["tens"].partition("10")[2].lstrip("^").translate(_SUPERSCRIPTS)
+        number *= float(f"1e{exponent}")
+    return Node("number", place, next((texts[op] for op in _UNITS if op in texts), ""), data=number)
 
 
 def _list(place: Place, parts: list[Node]) -> Node:
-    if parts and parts[-1].op in ("unit", "per_unit"):
+    if parts and parts[-1].op in _UNITS:
         return _with_unit(Node("list", place, args=tuple(parts[:-1])), parts[-1])
     return Node("list", place, args=tuple(parts))
 

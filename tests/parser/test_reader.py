@@ -5,6 +5,7 @@ import pickle
 import pytest
 from pytest import approx
 
+from perilune import Quantity
 from perilune.engine.data.sources import FileSources
 from perilune.models.errors import InputError
 from perilune.models.graph.walk import evaluate
@@ -179,3 +180,29 @@ def test_a_let_may_stand_for_an_epoch_a_word_a_file_or_names(run_deck, tmp_path)
     ran = run_deck(deck, "--set", "launch=2025-01-02T00:00:00 UTC").ok()
     assert ran.summary["epoch"].startswith("2025-01-02") and ran.summary["phases"][0]["center"] == "moon"
     assert ran.report == {"middle": 3} and "transition" in ran.summary
+
+
+@pytest.mark.parametrize(
+    ("written", "si"),
+    [
+        ("1.5 × 10^3 km", 1.5e6),
+        ("−1.5×10⁻³ m", -1.5e-3),
+        ("2 x 10^-2", 0.02),
+        ("2 slug-ft^2", 2 * 1.3558179483314),
+        ("2 lbf-s/lbm", 2 * 9.80665),
+        ('"8 / 2 * 10^3"', 4000),
+        ('"5 m-b"', 4),
+    ],
+)
+def test_numbers_as_papers_print_them(run_deck, written, si):
+    ran = run_deck(f'let a = {written}\nlet b = 1 m\nphase p {{ duration = 1 }}\nreport r = "a"').ok()
+    assert Quantity(**ran.summary["report"]["r"]).si == pytest.approx(si, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("written", "message"),
+    [("3 km s⁻¹", "join its parts"), ("398 600.4 km", "no spaces inside"), ("1 BTU/ft^2-s", "`kg/(m*s)`")],
+)
+def test_numbers_that_could_be_misread(run_deck, written, message):
+    ran = run_deck(f"let a = {written}\nphase p {{ duration = 1 }}")
+    assert ran.code == 2 and message in ran.stderr
