@@ -1,8 +1,7 @@
 """Error against work for every integrator, on ten turns of an orbit of eccentricity 0.7."""
 
-import math
 import statistics
-from pathlib import Path
+from collections.abc import Sequence
 
 import timing
 
@@ -10,42 +9,28 @@ from perilune.case import Case
 from perilune.engine.simulate.simulator import Simulator
 
 DECK = timing.REPO / "benchmarks" / "decks" / "eccentric_orbit.deck"
-ERRORS = {"1 km": 1e3, "1 m": 1.0, "1 mm": 1e-3}
-TOLERANCES = [f"tolerance={10 ** (-n / 2):.1e}" for n in range(10, 31)]
-STEPS = [f"step={200 * 2 ** (-n / 2):.3g} s" for n in range(30)]
-SETTINGS = dict.fromkeys(("euler", "rk2", "rk4"), STEPS) | dict.fromkeys(
-    ("dopri5", "rkf78", "dop853", "adams"), TOLERANCES
+GROUPS = (
+    ("step", ("100 s", "10 s", "1 s"), ("euler", "rk2", "rk4")),
+    ("tolerance", ("1e-8", "1e-10", "1e-12", "1e-14"), ("dopri5", "rkf78", "dop853", "adams")),
 )
 
 
-def measure(integrator: str, setting: str) -> tuple[float, int, Simulator]:
-    """Return the distance in m from where the orbit began, and the evaluations of the rates."""
-    case = Case(Path(DECK), [f"orbit.method.integrator={integrator}", f"orbit.method.{setting}"])
-    simulator = Simulator(case.lower())
-    miss = simulator.fly(record=False).reports.get("miss", math.inf)
-    return miss, simulator.program(0).equations.evaluations, simulator
+def cell(integrator: str, setting: str) -> str:
+    """Give the distance from where the orbit began, the evaluations of the rates, and the time."""
+    simulator = Simulator(Case(DECK, [f"orbit.method.integrator={integrator}", f"orbit.method.{setting}"]).lower())
+    miss = simulator.fly(record=False).reports["miss"]
+    evaluations = simulator.program(0).equations.evaluations
+    seconds = statistics.median(timing.stopwatch(lambda: simulator.fly(record=False)) for _ in range(9))
+    return f"{miss:.1e} m, {evaluations:,}, {seconds * 1e3:.3g} ms"
 
 
-def row(integrator: str) -> list[str]:
-    """For each error, give the loosest setting from which on it is met."""
-    results = []
-    for setting in SETTINGS[integrator]:
-        results.append((setting, *measure(integrator, setting)))
-        if results[-1][1] < 0.1 * min(ERRORS.values()):
-            break
-    cells = [f"`{integrator}`"]
-    for error in ERRORS.values():
-        good = [result for n, result in enumerate(results) if all(later[1] <= error for later in results[n:])]
-        if not good:
-            cells.append("out of reach")
-            continue
-        setting, _, evaluations, simulator = good[0]
-        seconds = statistics.median(timing.stopwatch(lambda s=simulator: s.fly(record=False)) for _ in range(9))
-        cells.append(f"{evaluations:,} ({setting.partition('=')[2]}, {seconds * 1e3:.3g} ms)")
-    return cells
+def table(key: str, values: Sequence[str], integrators: Sequence[str]) -> str:
+    rows = [[f"`{name}`", *(cell(name, f"{key}={value}") for value in values)] for name in integrators]
+    return timing.table([[f"`{key}`", *values], *rows])
 
 
 if __name__ == "__main__":
     timing.prepare()
-    print("Evaluations of the rates (the setting, the time) to end within:\n")
-    print(timing.table([["integrator", *ERRORS], *map(row, SETTINGS)]))
+    print("The error, the evaluations of the rates, and the time:")
+    for group in GROUPS:
+        print(f"\n{table(*group)}")

@@ -1,5 +1,6 @@
 """Workers of a `dask.distributed` cluster. They get everything through the scheduler, and need none of our files."""
 
+import logging
 import pickle
 import threading
 import time
@@ -39,6 +40,7 @@ class Cluster:
         except (OSError, ValueError, RuntimeError, TypeError) as error:
             cure = "Give the address that `dask scheduler` prints, such as tcp://HOST:8786."
             raise InputError(Problem(f"cannot reach a scheduler at {address}: {error}", cure)) from None
+        logging.getLogger("distributed.client").addFilter(_unlogged)
         self._address, self._name = address, uuid.uuid4().hex
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
@@ -82,6 +84,12 @@ class Cluster:
     def close(self) -> None:
         with suppress(OSError, CancelledError):
             self._client.close(timeout=2)
+        logging.getLogger("distributed.client").removeFilter(_unlogged)
+
+
+def _unlogged(record: logging.LogRecord) -> bool:
+    """Drop the client's own log of a lost worker or scheduler: the first is made good, and the second told."""
+    return False
 
 
 def _work(name: str, version: str, packed: bytes, task: bytes) -> Done:

@@ -163,6 +163,18 @@ def test_two_workers_give_the_same_bytes(cli, guided):
     assert (cli(*words, "out", "--workers", 2).ok().folder / "runs.csv").read_bytes() == expected
 
 
+def test_the_guided_flights_spread_as_their_sensitivities_predict(cli, guided):
+    words, table = guided
+    axes = "main.thrust=1067.5936, 1073.5936 kN", "main.isp=447.7, 448.3 s"  # one deviation either way
+    corners = runs_of(cli("sweep", words[1], "--out", "out", "--vary", axes[0], "--vary", axes[1]).ok())
+    runs = pd.read_csv(io.BytesIO(table))
+    for name in ("burn_time [s]", "lox_left [kg]", "lunar_altitude [km]", "lunar_inc [deg]"):
+        by_thrust, by_isp = (corners[name] @ signs / 4 for signs in ([-1, -1, 1, 1], [-1, 1, -1, 1]))
+        assert runs[name].std() == approx(math.hypot(by_thrust, by_isp), rel=3 / math.sqrt(2 * len(runs)))
+        linear = by_thrust * runs["main.thrust [kN]"] / 3 + by_isp * runs["main.isp [s]"] / 0.3
+        assert (runs[name] - linear).std() < 0.05 * runs[name].std()
+
+
 @pytest.mark.parametrize(("stop", "code"), [(signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 130)])
 def test_a_stopped_campaign_goes_on_to_the_same_bytes(cli, guided, tmp_path, stop, code):
     words, expected = guided
