@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from perilune.case import Case
+from perilune.engine.results.digest import verdict
 from perilune.models.errors import InputError, Problem, RunError
 from perilune.quantity import Quantity
 
@@ -77,7 +78,7 @@ class Deck:
         if result.status == "interrupted" and check:
             raise KeyboardInterrupt
         if check and not result.ok:
-            error = RunError(f"{result.status.replace('_', ' ')}: {result.message}")
+            error = RunError(verdict(result.status, result.message))
             error.result = result  # type: ignore[attr-defined]
             raise error
         return result

@@ -6,6 +6,7 @@ from pathlib import Path
 from perilune.cli import DONE, FAILED, INTERRUPTED
 from perilune.commands.options import deck_of, laws_of, out_of
 from perilune.commands.terminal import SolverProgress, note, say, warn
+from perilune.engine.results import digest
 from perilune.engine.results.folder import check_writable
 from perilune.models.errors import InputError, Problem, RunError
 from perilune.models.system import Unit
@@ -46,7 +47,7 @@ def _show(result: Result, ending: str = "") -> None:
     for warning in result.summary["warnings"]:
         warn(warning)
     if not result.ok:
-        note(f"{result.status.replace('_', ' ')}: {result.message}" if result.message else result.status)
+        note(digest.verdict(result.status, result.message))
 
 
 def _check_log(path: Path) -> None:

@@ -35,6 +35,12 @@ def headline(summary: dict[str, Any]) -> str:
     return text
 
 
+def verdict(status: str, message: str) -> str:
+    """Return the status of a run that did not succeed, and the reason."""
+    status = status.replace("_", " ")
+    return message if message.startswith(status) else ": ".join(filter(None, (status, message)))
+
+
 def sections(summary: dict[str, Any], most: int | None = None) -> list[Section]:
     """Return a run's tables, the answer first. With `most`, those that are not the answer are cut to so many rows."""
     objective = summary["objective"]

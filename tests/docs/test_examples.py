@@ -24,6 +24,8 @@ ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 FENCE = re.compile(r"^( *)```(.*)\n((?s:.*?))^\1```$", re.MULTILINE)
 NUMBER = re.compile(r"(?<![\w.])-?\d+(?:\.\d+)?(?:e[-+]?\d+)?")
+# The size and place of misses that are within the tolerance, and a solver's steps, differ from machine to machine.
+NOISE = re.compile(r"(?<=allowed) \(.*|(?<=converged) after .*|(?<=off by) \S+")
 NOT_RUN = ("text", "json", "math", "mermaid", "cython", "toml")
 
 
@@ -32,8 +34,7 @@ def page_id(page):
 
 
 def is_like(shown, printed):
-    # Where the worst of many tiny misses lies, and how many steps a solver takes, differ from machine to machine.
-    shown, printed = (re.sub(r"(?<=allowed) \(.*|(?<=converged) after .*", "", line) for line in (shown, printed))
+    shown, printed = NOISE.sub("", shown), NOISE.sub("", printed)
     if NUMBER.sub("0", shown).split() != NUMBER.sub("0", printed).split():
         return False
     pairs = zip(NUMBER.findall(shown), NUMBER.findall(printed))

@@ -51,6 +51,15 @@ def test_the_report_of_a_diff_overlays_two_runs(run_deck, cli, repo, tmp_path):
     assert body.count('class="js-line"') == 2 * body.count("<figure")
 
 
+def test_the_report_of_a_campaign_has_scatter_plots_and_histograms(cli, tmp_path):
+    (tmp_path / "case.deck").write_text(
+        'let a = 1, disperse a = normal(1, 0.1), phase p { duration = 1 }, report twice = "2 * a"'
+    )
+    ran = cli("campaign", "case.deck", "--runs", "30", "--workers", "1", "--report", "--out", "many").ok()
+    body = opened(ran.folder / "report.html", tmp_path)
+    assert body.count('class="trace bars"') == 2 and body.count('<path class="point"') == 30
+
+
 def test_markup_stays_text(tmp_path):
     parts = [
         page.banner(MARKUP, True, [MARKUP]),
