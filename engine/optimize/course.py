@@ -206,6 +206,14 @@ class Course:
         formula = self.formula("motion", spot.index, inputs, lambda: (*motion.position, *motion.velocity))
         return np.array(formula(values, [self.time(spot, values), *states]))
 
+    def bodies(self, spot: Spot, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the `mu` and the motion of a phase's centre and of each other body that pulls, as rows."""
+        motion = self.motion_of(spot.index)
+        parts = (part for body in (motion.center, *motion.others) for part in (body.mu, *body.position, *body.velocity))
+        formula = self.formula("bodies", spot.index, (TIME,), lambda: parts)
+        rows = np.reshape(formula(values, [self.time(spot, values)]), (-1, 7))
+        return rows[:, 0], rows[:, 1:]
+
     def objective(self, values: np.ndarray) -> float:
         """Return the objective as far as it is known, with the sign that makes less better."""
         value = self.formula("objective", 0, (), lambda: [self.statement.objective])(values)[0]

@@ -18,10 +18,11 @@ from perilune.engine.optimize.stretch import Stretch
 from perilune.models.errors import InputError
 from perilune.models.lambert import planar_lambert
 from perilune.models.system import TIME, Flyby, Landmark
-from perilune.models.transfers import from_periapsis
+from perilune.models.transfers import from_periapsis, hohmann
 
 _CLOSE = 0.03  # a miss that the optimizer mends as quickly as aiming would
 _NEAR = 0.8  # rad: a solution this near the guessed angles is taken to be the nearest
+_QUICKER = 0.85  # than Hohmann's transfer, so that the craft is still on its way out
 _SAMPLES, _STARTS = 64, 8
 _FAILED = np.full(3, math.nan)
 
@@ -29,19 +30,16 @@ _FAILED = np.full(3, math.nan)
 class FlybyAim:
     def __init__(self, stretch: Stretch, flyby: Flyby) -> None:
         self.stretch, self.course, self.flyby = stretch, stretch.course, flyby
-        course, values, last = self.course, stretch.values, stretch.last
+        course, values = self.course, stretch.values
         self.mu, self.radius = course.statement.evaluate((flyby.body.mu, flyby.radius), values)
-        cruise = last  # the first of the long phases, flown without steering, that lead to the body
-        while cruise > stretch.first and not course.phases[cruise - 1].controls and self._landmark(cruise - 1):
-            cruise -= 1
-        spans = {index: abs(course.duration(index, values)) for index in range(cruise, last + 1)}
-        cruise = next(index for index, span in spans.items() if span >= min(0.1, 1 / len(spans)) * sum(spans.values()))
-        self.meeting = stretch.spot(cruise, 0.6)
+        cruise = self._cruise()
         self.center_mu = course.statement.evaluate([course.motion_of(cruise).center.mu], values)[0]
         self.is_lambert = self.center_mu > self.mu
-        self.spot = Spot(cruise, 0.0) if self.is_lambert else self.meeting
-        if self.is_lambert and self._is_held(self.spot, values):
-            self.spot = Spot(cruise, 0.1)
+        self.start = Spot(cruise, 0.0)
+        self.starts_held = self._holder_energy(values.copy()) is not None
+        self._time_by_hohmann(values.copy())
+        self.meeting = stretch.spot(cruise, 0.6)
+        self.spot = Spot(cruise, 0.1 * self.starts_held) if self.is_lambert else self.meeting
         shaping = course.frees(range(stretch.first, self.spot.index + 1))
         self.search = stretch.search(self.spot, shaping + stretch.timing(self.spot.index))
 
@@ -65,6 +63,18 @@ class FlybyAim:
         for one, following in zip_longest(ranked, ranked[1:]):
             yield self._choice(one)._replace(has_rival=is_open and following is not None and following.miss < MATCHED)
 
+    def _cruise(self) -> int:
+        """Return the first of the long phases, flown without steering, that lead to the body."""
+        course, stretch = self.course, self.stretch
+        first = stretch.last
+        while first > stretch.first and not course.phases[first - 1].controls and self._landmark(first - 1):
+            first -= 1
+        spans = {
+            index: math.inf if stretch.untimed(index) else abs(course.duration(index, stretch.values))
+            for index in range(first, stretch.last + 1)
+        }
+        return next(index for index, span in spans.items() if span >= min(0.1, 1 / len(spans)) * sum(spans.values()))
+
     def _landmark(self, index: int) -> Landmark | None:
         """Return the body as a phase sees it."""
         motion, own = self.course.phases[index].motion, self.course.motion_of(self.stretch.last)
@@ -80,22 +90,39 @@ class FlybyAim:
         formula = self.course.formula(body.name, index, (TIME,), lambda: (item for row in rows for item in row))
         return np.reshape(formula(values, [time]), (5, 3))
 
-    def _is_held(self, spot: Spot, values: np.ndarray) -> bool:
-        """Tell whether the craft is still within the sphere of influence of a body other than the centre."""
-        course, others = self.course, self.course.motion_of(spot.index).others
-        position = course.motion(spot, values, course.forward(self.stretch.first, spot, values))[:3]
-        formula = course.formula(
-            "others", spot.index, (TIME,), lambda: (x for b in others for x in (b.mu, *b.position))
-        )
-        return any(
-            row[0] < self.center_mu and norm(position - row[1:]) < norm(row[1:]) * (row[0] / self.center_mu) ** 0.4
-            for row in np.reshape(formula(values, [course.time(spot, values)]), (-1, 4))
-        )
+    def _flown_to(self, spot: Spot, values: np.ndarray) -> np.ndarray:
+        """Return the craft's position and velocity, as two rows."""
+        return self.course.motion(spot, values, self.course.forward(self.stretch.first, spot, values)).reshape(2, 3)
+
+    def _holder_energy(self, values: np.ndarray) -> float | None:
+        """Return the craft's energy about a lesser body, if the cruise starts in that one's sphere of influence."""
+        course, index, craft = self.course, self.start.index, self._flown_to(self.start, values)
+        primary = np.zeros(3) if self.is_lambert else self._body(index, course.time(self.start, values), values)[0]
+        heaviest = max(self.mu, self.center_mu)
+        for mu, body in zip(*course.bodies(self.start, values)):
+            distance, speed = norm(craft - body.reshape(2, 3), axis=1)
+            if mu < heaviest and distance < norm(body[:3] - primary) * (mu / heaviest) ** 0.4:
+                return speed**2 / 2 - mu / distance
+        return None
+
+    def _time_by_hohmann(self, values: np.ndarray) -> None:
+        """Share a little less than the time of Hohmann's transfer among the durations that have no guess."""
+        cruising = range(self.start.index, self.stretch.last + 1)
+        untimed = [free for index in cruising for free in self.stretch.untimed(index)]
+        if not untimed:
+            return
+        craft = self._flown_to(self.start, values)[0]
+        body = self._body(self.start.index, self.course.time(self.start, values), values)[0]
+        ends = (norm(craft), norm(body)) if self.is_lambert else (norm(craft - body), self.radius)
+        if np.isfinite(ends).all() and min(ends) > 0:
+            time = hohmann(float(ends[0]), float(ends[1]), max(self.mu, self.center_mu)).time
+            for free in untimed:
+                self.stretch.guess(free, _QUICKER * time / len(untimed), 0.3)
 
     def _ends(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         """Fly to the spot. Return the craft's motion there, the body's at the arrival, and the time between."""
         course, last = self.course, self.stretch.last
-        craft = course.motion(self.spot, values, course.forward(self.stretch.first, self.spot, values)).reshape(2, 3)
+        craft = self._flown_to(self.spot, values)
         course.skip(self.spot.index, last, values)
         now, arrival = course.time(self.spot, values), course.time(Spot(last, 1.0), values)
         body = self._body(self.spot.index, arrival if self.is_lambert else now, values)
@@ -104,6 +131,8 @@ class FlybyAim:
         return craft, body, abs(arrival - now)
 
     def _residual(self, values: np.ndarray) -> np.ndarray:
+        if self.starts_held and (self._holder_energy(values) or 0.0) < 0:
+            return _FAILED
         craft, body, time = self._ends(values)
         if not (np.isfinite(craft).all() and np.isfinite(body).all() and time > 0 and cross(*craft).any()):
             return _FAILED
@@ -189,7 +218,7 @@ class FlybyAim:
 
     def _flown_normal(self, values: np.ndarray, axes: np.ndarray) -> np.ndarray:
         course, end = self.course, Spot(self.stretch.last, 1.0)
-        craft = course.motion(end, values, course.forward(self.stretch.first, end, values)).reshape(2, 3)
+        craft = self._flown_to(end, values)
         normal = axes @ cross(*(craft - self._body(end.index, course.time(end, values), values)[:2])) * self._sense
         return normal if np.isfinite(normal).all() and normal.any() else np.array([0.0, 0.0, 1.0])
 

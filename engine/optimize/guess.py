@@ -20,7 +20,7 @@ from perilune.models.system import Phase
 NODES = 5
 _FEWEST_SEGMENTS = 8
 _MOST_FIRST_SEGMENTS = 2000
-_TURN_PER_NODE = 0.3  # rad of an orbit, in a first mesh
+_TURN_PER_NODE = 0.3  # rad of an orbit, in a first mesh; less for Cartesian states, which vary more than elements
 _TURN_PER_SHOT = 0.7
 _DENSE = 9  # nodes that describe a shot's flight
 
@@ -113,7 +113,8 @@ class _Sketch:
         pace = _pace(self.phase)
         if pace is ZERO or not leg.states:
             return Mesh(np.linspace(0, 1, (method.segments or fewest) + 1), nodes)
-        reach = max(_TURN_PER_NODE * (nodes - 1), _TURN_PER_SHOT if is_shot else 0.0)
+        per_node = _TURN_PER_NODE * (1.0 if _has_elements(self.phase) or is_shot else 0.6)
+        reach = max(per_node * (nodes - 1), _TURN_PER_SHOT if is_shot else 0.0)
         survey = Mesh((1 - np.cos(np.linspace(0, math.pi, 17))) / 2, NODES)
         for _ in range(2):  # the second look is closer where the first found the motion fast
             fractions = survey.fractions().ravel()
@@ -207,6 +208,10 @@ class _Sketch:
         states[0] = start
         is_sound = np.logical_and.accumulate(np.isfinite(states).all(axis=1))
         return states[np.minimum(np.arange(len(states)), max(is_sound.sum() - 1, 0))]
+
+
+def _has_elements(phase: Phase) -> bool:
+    return any(state.unit.is_angle and state.symbol in phase.motion.states for state in phase.states if phase.motion)
 
 
 def _pace(phase: Phase) -> Expr:

@@ -62,6 +62,8 @@ class Meeting:
                 yield self._choice(one)
             if len(offered) >= MOST_CHOICES:
                 return
+            if max(one.miss for one in found) < 1.05 * min(one.miss for one in found):
+                break  # it hardly matters where the search starts
         best = self.stretch.ranked(search, found, offered, by_distance=False)
         if not offered and not best[0].miss < 10 * _NEAR:  # ending so far off, the search only spoiled the deck's guess
             yield self._choice(Found(values, best[0].miss))._replace(remarks=self._choice(best[0]).remarks)
@@ -145,5 +147,5 @@ class Meeting:
             return values
         flown = course.fly(index, values, tails[index].states, 1.0, 0.0)[places]
         course.finish(index - 1, values, tails[index - 1].states)
-        search = Search(course.statement, frees, values)
+        search = Search(course.statement, frees, values, {})
         return search.solve(lambda trial: (course.begin(index, trial)[places] - flown) / norm(flown), values).values

@@ -1,7 +1,7 @@
 """Bounded least squares over a few free values, and starting points spread over their ranges."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,9 +21,11 @@ class Found(NamedTuple):
 
 
 class Search:
-    """Moves `frees` in the vector of statics `values`, within their bounds."""
+    """Moves `frees` in the vector of statics `values`, within their bounds. `reaches` tell how far some may be off."""
 
-    def __init__(self, statement: Statement, frees: Sequence[Free], values: np.ndarray) -> None:
+    def __init__(
+        self, statement: Statement, frees: Sequence[Free], values: np.ndarray, reaches: Mapping[Free, float]
+    ) -> None:
         bounds = statement.evaluate([b for free in frees for b in (free.lower, free.upper)], values).reshape(-1, 2)
         is_open = bounds[:, 0] < bounds[:, 1]
         self.frees = [free for free, kept in zip(frees, is_open) if kept]
@@ -35,6 +37,7 @@ class Search:
         width = self.upper - self.lower
         self.turns = self.is_angle & (width >= math.tau - 1e-9)
         reach = np.where(self.is_guessed & (self.guess != 0), _REACH * np.abs(self.guess), np.inf)
+        reach = np.array([reaches.get(free, usual) for free, usual in zip(self.frees, reach)])
         reach[self.is_angle] = math.pi
         self.scale = np.minimum(np.where(self.is_angle, 1.0, reach), width / 2)  # infinite where nothing tells it
         low, high = np.maximum(self.lower, self.guess - reach), np.minimum(self.upper, self.guess + reach)

@@ -7,11 +7,14 @@ import numpy as np
 
 from perilune.engine.optimize.course import Course, Spot
 from perilune.engine.optimize.search import MATCHED, Found, Search
-from perilune.models.graph.expr import const
+from perilune.engine.optimize.statement import at
+from perilune.models.graph.expr import INFINITY, const
 from perilune.models.graph.walk import symbols
 from perilune.models.system import Free
+from perilune.models.units import SPEED, parse_unit
 
 MOST_CHOICES = 4
+_IMPULSE = 0.7  # of the circular speed: how large a change of speed that has no guess is thought to be
 
 
 class Stretch:
@@ -23,7 +26,40 @@ class Stretch:
         while self.first > start and course.goes_on(self.first):
             self.first -= 1
         self._settled = {free.symbol for free in course.frees(range(start))} if start else set()
-        for index in range(start, last + 1):
+        self._start = start
+        self._reaches: dict[Free, float] = {}  # how far the guesses made here may be off
+        self._lay_out()
+        for index in range(self.first, last + 1):
+            for free in self.untimed(index):
+                if math.isfinite(longest := self._endurance(index)):
+                    self.guess(free, 0.55 * longest, 0.8)
+
+    def untimed(self, index: int) -> list[Free]:
+        """List a phase's duration, if it is free with neither a guess nor an upper bound."""
+        frees, lasts = self.course.statement.system.frees, self.course.phases[index].lasts
+        bare = [free for free in frees if free.symbol is lasts and not free.is_guessed and free.upper is INFINITY]
+        return [free for free in bare if free not in self._reaches]
+
+    def guess(self, free: Free, value: float, share: float) -> None:
+        """Give a free value the guess that the deck does not, which may be off by this share of itself."""
+        self.values[self.course.layout[free.symbol]] = value
+        self._reaches[free] = share * value
+        self._lay_out()
+
+    def _endurance(self, index: int) -> float:
+        """Return how long a phase can last before a state that falls steadily, such as a tank, meets its bound."""
+        statement = self.course.statement
+        leg = statement.legs[index]
+        parts = [
+            x for s in leg.pick(leg.steady) for x in (at(leg.phase, "start", s.symbol), statement.bounds(s)[0], s.rate)
+        ]
+        states = statement.evaluate(parts, self.values).reshape(-1, 3)
+        return min(((lower - start) / rate for start, lower, rate in states if rate < 0), default=math.inf)
+
+    def _lay_out(self) -> None:
+        """Find the times of the phases, flying only those that it takes."""
+        course, last = self.course, self.last
+        for index in range(self._start, last + 1):
             phase = course.phases[index]
             states = course.begin(index, self.values)
             if phase.until is not None and not math.isfinite(course.duration(index, self.values)):
@@ -60,7 +96,19 @@ class Stretch:
                 unit = course.statement.system.time_unit
                 waits.append(Free(phase.duration, f"{phase.name}.duration", phase.lasts, unit, phase.place, *bounds))
         kept = {free.symbol: free for free in frees if free.symbol not in self._settled}
-        return Search(course.statement, [*kept.values(), *waits], self.values)
+        speeds = [
+            free for free in kept.values() if not free.is_guessed and parse_unit(free.unit.name).dimension == SPEED
+        ]
+        reaches = dict.fromkeys(speeds, _IMPULSE * self._circular_speed()) if speeds else {}
+        return Search(course.statement, [*kept.values(), *waits], self.values, reaches | self._reaches)
+
+    def _circular_speed(self) -> float:
+        """Return that of an orbit at the start, about the body that pulls hardest there."""
+        course, start, values = self.course, Spot(self.first, 0.0), self.values.copy()
+        position = course.motion(start, values, course.begin(self.first, values))[:3]
+        mus, bodies = course.bodies(start, values)
+        distances = np.linalg.norm(bodies[:, :3] - position, axis=1)
+        return float(np.sqrt(mus / distances)[np.argmax(mus / distances**2)])
 
     def ranked(
         self, search: Search, found: Sequence[Found], offered: Sequence[Found], *, by_distance: bool
