@@ -236,13 +236,13 @@ def _answers(stored: Stored) -> tuple[dict[str, object], dict[str, Column]]:
     """Return a summary's words and numbers by name. Residuals, prices and the like measure the solver, and are left."""
     summary = stored.summary
     with reading(stored.folder / SUMMARY):
-        facts: dict[str, object] = {"the status": summary["status"]}
+        is_answer = summary["status"] in ("completed", "converged")  # alike, so that an optimum can equal its flight
+        facts: dict[str, object] = {"the status": "a success" if is_answer else summary["status"]}
         if not stored.is_run:
             return facts, {}
-        facts |= {
-            "the epoch": summary.get("epoch"),
-            "the verdict": (summary.get("verification") or {}).get("second_order"),
-        }
+        facts["the epoch"] = summary.get("epoch")
+        if verification := summary.get("verification"):
+            facts["the verdict"] = verification.get("second_order")
         for constraint in sorted(summary.get("constraints", ()), key=lambda entry: not entry["met"]):
             name = f"`{constraint['text']}` ({constraint['phase']} {constraint['where']})"
             facts[name] = "met" if constraint["met"] else "not met"
@@ -253,6 +253,6 @@ def _answers(stored: Stored) -> tuple[dict[str, object], dict[str, Column]]:
         for name, entry in entries.items():
             measure = parse_unit(entry["unit"])
             value = math.nan if entry["value"] is None else float(entry["value"]) * measure.scale
-            is_owed = entry["value"] is not None or summary["status"] in ("completed", "converged")
+            is_owed = entry["value"] is not None or is_answer
             numbers[name] = Column(measure, np.array([value]), np.array([is_owed]))
     return facts, numbers

@@ -180,3 +180,10 @@ def test_folders_that_another_program_wrote(cli, tmp_path, middle, code):
         (tmp_path / name / "history.csv").write_text(f"time [s],phase,x [m]\n0,p,1\n1,p,{cell}\n2,p,3\n")
     ran = both_ways(cli)
     assert ran.code == code and (not code or ("x " in ran.stdout and "in phase `p` at 1 s" in ran.stdout))
+
+
+def test_an_optimum_is_the_same_as_its_flight(run_deck, cli, repo):
+    deck = repo / "decks/teaching/brachistochrone.deck"
+    run_deck(deck, out="a").ok()
+    run_deck(deck, "--mode", "simulate", "--from", "a", out="b").ok()
+    both_ways(cli).ok()
