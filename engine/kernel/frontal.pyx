@@ -5,7 +5,7 @@ times the rest of its column, or it is put off to the parent front. A trajectory
 beat a general solver's calls to the BLAS.
 """
 
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdlib cimport calloc, free, realloc
 from libc.string cimport memcpy, memset
 
@@ -25,6 +25,7 @@ cdef struct Work:
     int* order  # the variable at each position
     int* local  # each variable's place in the front, plus 1
     int* variables
+    double* scales
     Pile matrix
     Pile lists  # what each finished front leaves to its parent: its variables, how many, and how many were put off
     Pile blocks  # and their lower triangle
@@ -56,8 +57,11 @@ cdef bint factor(Pattern pattern, const double* values, Tree tree, double thresh
     memset(&work, 0, sizeof(Work))
     factors.integers.used = factors.reals.used = factors.negatives = factors.rank = factors.widest = 0
     work.firsts = <int*>calloc(4 * size + 2 + pattern.count, sizeof(int))
-    cdef bint is_sound = work.firsts != NULL
+    work.scales = <double*>calloc(2 * size, sizeof(double))
+    cdef bint is_sound = work.firsts and work.scales and push(&factors.reals, size * sizeof(double))
     if is_sound:
+        equilibrate(pattern, values, work.scales, work.scales + size)
+        memcpy(factors.reals.data, work.scales, size * sizeof(double))
         work.order = work.firsts + size + 2
         work.local, work.variables, work.entries = work.order + size, work.order + 2 * size, work.order + 3 * size
         sort_entries(pattern, tree, &work)
@@ -67,10 +71,28 @@ cdef bint factor(Pattern pattern, const double* values, Tree tree, double thresh
             factors.negatives += eliminate(&front, threshold)
             is_sound = store(&front, factors) and hand_on(&front, &work)
     free(work.firsts)
+    free(work.scales)
     free(work.matrix.data)
     free(work.lists.data)
     free(work.blocks.data)
     return is_sound
+
+
+cdef void equilibrate(Pattern pattern, const double* values, double* scales, double* largest) noexcept nogil:
+    """Scale each row and column so that its largest entry is near 1 (Ruiz, 2001). Far fewer pivots are then put off."""
+    cdef int i, j, k, sweep
+    cdef double size
+    for i in range(pattern.size):
+        scales[i] = 1
+    for sweep in range(3):
+        memset(largest, 0, pattern.size * sizeof(double))
+        for k in range(pattern.count):
+            i, j = pattern.rows[k] - 1, pattern.columns[k] - 1
+            size = fabs(values[k]) * scales[i] * scales[j]
+            largest[i], largest[j] = max(largest[i], size), max(largest[j], size)
+        for i in range(pattern.size):
+            if NOTHING < largest[i] < INFINITY:
+                scales[i] /= sqrt(largest[i])
 
 
 cdef void sort_entries(Pattern pattern, Tree tree, Work* work) noexcept nogil:
@@ -101,7 +123,7 @@ cdef inline double* entry(Front* front, Py_ssize_t i, Py_ssize_t j) noexcept nog
 cdef bint assemble(Pattern pattern, const double* values, Tree tree, int number, Work* work, Front* front) noexcept nogil:
     """Add up a front from the matrix's own entries and from what its children left."""
     cdef int first = tree.ends[number - 1] if number else 0, last = tree.ends[number]
-    cdef int i, j, k, count, child, sweep
+    cdef int i, j, k, row, column, count, child, sweep
     cdef int* members
     cdef const double* block
     front.size, front.done, front.variables = 0, 0, work.variables
@@ -126,7 +148,8 @@ cdef bint assemble(Pattern pattern, const double* values, Tree tree, int number,
     memset(front.matrix, 0, work.matrix.used)
     for i in range(work.firsts[first], work.firsts[last]):
         k = work.entries[i]
-        entry(front, work.local[pattern.rows[k] - 1] - 1, work.local[pattern.columns[k] - 1] - 1)[0] += values[k]
+        row, column = pattern.rows[k] - 1, pattern.columns[k] - 1
+        entry(front, work.local[row] - 1, work.local[column] - 1)[0] += values[k] * work.scales[row] * work.scales[column]
     for child in range(tree.children[number]):
         count = (<int*>(work.lists.data + work.lists.used) - 2)[0]
         work.lists.used -= (count + 2) * sizeof(int)
@@ -279,9 +302,13 @@ cdef bint hand_on(Front* front, Work* work) noexcept nogil:
     return copy_columns(front, front.done, front.size, &work.blocks)
 
 
-cdef void substitute(int fronts, const int* integers, const double* reals, double* x, double* work) noexcept nogil:
+cdef void substitute(int order, int fronts, const int* integers, const double* reals, double* x, double* work) noexcept nogil:
     """Overwrite a right-hand side with the solution. `work` has room for the widest front."""
     cdef int number, size, pivots
+    cdef const double* scales = reals
+    reals += order
+    for number in range(order):
+        x[number] *= scales[number]
     for number in range(fronts):
         size, pivots = integers[0], integers[1]
         forward(size, pivots, integers + 2, reals, x, work)
@@ -290,6 +317,8 @@ cdef void substitute(int fronts, const int* integers, const double* reals, doubl
         size, pivots = (integers - 2)[0], (integers - 1)[0]
         integers, reals = integers - size - 4, reals - trapezium(size, pivots)
         backward(size, pivots, integers + 2, reals, x, work)
+    for number in range(order):
+        x[number] *= scales[number]
 
 
 cdef inline int plain(int variable) noexcept nogil:

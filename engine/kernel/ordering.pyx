@@ -9,7 +9,7 @@ from libc.stdlib cimport calloc, free, realloc
 
 cdef enum:
     NONE = -1
-    SMALL_FRONT = 12  # variables; fronts are merged up to this size, since each costs more than a few zeros do
+    SMALL_FRONT = 24  # variables; fronts are merged up to this size, since each costs more than a few zeros do
 
 cdef struct Vertex:
     Py_ssize_t first  # of its neighbours in the pool, the elements first; for an element, of its variables

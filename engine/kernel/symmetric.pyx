@@ -51,7 +51,7 @@ cdef class Symmetric:
     def __dealloc__(self):
         release(&self.factors)
 
-    def factor(self, values, double threshold=0.01):
+    def factor(self, values, double threshold=1e-3):
         """Return the number of negative eigenvalues, or None if the matrix is singular."""
         values = np.ascontiguousarray(values, dtype=float).reshape(self.pattern.count)
         if not factor(self.pattern, <double*>address(values), self.tree, threshold, &self.factors):
@@ -63,8 +63,8 @@ cdef class Symmetric:
         if self.factors.rank != self.pattern.size:
             raise ValueError("the matrix is singular, or has not been factored")
         x, work = np.array(right_side, dtype=float).reshape(self.pattern.size), np.empty(self.factors.widest)
-        substitute(self.tree.fronts, <int*>self.factors.integers.data, <double*>self.factors.reals.data,
-                   <double*>address(x), <double*>address(work))
+        substitute(self.pattern.size, self.tree.fronts, <int*>self.factors.integers.data,
+                   <double*>self.factors.reals.data, <double*>address(x), <double*>address(work))
         return x
 
 
@@ -87,7 +87,7 @@ cdef public void ma27ad_(
     if not 0 <= entries < INT_MAX // 8:
         info[FLAG] = FAILED
     else:
-        info[REALS], info[INTEGERS] = <int>entries + count[0], <int>(entries / 4) + 5 * size[0]
+        info[REALS], info[INTEGERS] = <int>entries + count[0] + size[0], <int>(entries / 4) + 5 * size[0]
 
 
 cdef public void ma27bd_(
@@ -120,4 +120,4 @@ cdef public void ma27cd_(
     int* size, double* reals, int* real_room, int* integers, int* integer_room, double* work, int* widest,
     double* x, int* scratch, int* fronts, int* switches, void* unused,
 ) noexcept nogil:
-    substitute(fronts[0], integers, reals, x, work)
+    substitute(size[0], fronts[0], integers, reals, x, work)

@@ -8,6 +8,7 @@ import numpy as np
 
 from perilune.engine.optimize import feasibility
 from perilune.engine.optimize.blame import not_a_number
+from perilune.engine.optimize.mending import mended
 from perilune.engine.optimize.mesh import Iterate
 from perilune.engine.optimize.optimum import Iteration, Status
 from perilune.engine.optimize.program import Program
@@ -19,8 +20,9 @@ from perilune.engine.optimize.transcription import Transcription
 
 _GAIN = 10.0  # of the scaled objective, against the barrier and the solver's tolerance
 _COLD: Options = {"mu_init": 0.1, "max_iter": 400, "bound_push": 1e-3, "bound_frac": 1e-3}
+_FIRST: Options = {**_COLD, "theta_max_fact": 1.0, "max_iter": 200}  # never further from the constraints than at first
 _ADAPTIVE: Options = {**_COLD, "mu_strategy": "adaptive"}
-_CAUTIOUS: Options = {**_COLD, "mu_init": 1e-3, "theta_max_fact": 1.0, "max_iter": 1000}
+_CAUTIOUS: Options = {**_COLD, "mu_init": 1e-3, "theta_max_fact": 1.0, "max_iter": 600}
 _WARM: Options = {
     "mu_init": 1e-6,
     "max_iter": 100,
@@ -96,18 +98,18 @@ class Attempts:
 
     def cold(self, iterate: Iterate, others: Callable[[], Iterator[Iterate]] = lambda: iter(())) -> Solved:
         """Solve from a guess, or failing that from `others`."""
-        first = self._once(iterate, _COLD, self._elastic)
+        first = self._once(self._mended(iterate), _FIRST, self._elastic)
         if self._is_good(first):
             return first
         self._refuse_settled(first)
-        if first.status not in (SOLVED, 2, -10, INVALID_NUMBER):  # no setting helps with those
-            for options in (_ADAPTIVE, _CAUTIOUS):
+        if first.status not in (SOLVED, -10):  # no setting helps with those
+            for options in (_COLD,) if first.status in (2, INVALID_NUMBER) else (_ADAPTIVE, _COLD, _CAUTIOUS):
                 if self._is_good(solved := self._once(iterate, options, self._elastic)):
                     return solved
         starts = [iterate]
         for other in others():
             starts.append(other)
-            if self._is_good(solved := self._once(other, _COLD, self._elastic)):
+            if self._is_good(solved := self._once(self._mended(other), _FIRST, self._elastic)):
                 return solved
         if first.status == INVALID_NUMBER:
             raise SolveError("failed", self._explain(first), first.iterate)
@@ -131,6 +133,12 @@ class Attempts:
                     return solved
             raise SolveError("not_converged", self._explain(solved), solved.iterate)
         raise verdict
+
+    def _mended(self, iterate: Iterate) -> Iterate:
+        self.latest = iterate
+        transcription = Transcription(self.statement, iterate)
+        z = mended(Problem(Program(transcription.draft), 0))
+        return iterate if z is None else transcription.trajectory(z)
 
     def _is_good(self, solved: Solved) -> bool:
         return solved.status == SOLVED and not feasibility.broken_rows(solved, self._allowed)
@@ -181,8 +189,9 @@ class Attempts:
         problem.watcher = watch
         tolerance = self.statement.system.tolerance
         accuracy = {
-            "tol": min(max(tolerance / 10, 1e-10), 1e-8),
+            "tol": min(max(tolerance / 10, 2e-9), 1e-8),
             "constr_viol_tol": min(max(tolerance / 30, 3e-14), 1e-8),
+            "acceptable_constr_viol_tol": min(max(tolerance / 3, 3e-13), 1e-8),
         }
         with self._logging() as logging:
             settings = {**options, **accuracy, **self._options, **logging}

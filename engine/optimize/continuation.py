@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from perilune.engine.optimize.attempts import Attempts, SolveError
 from perilune.engine.optimize.feasibility import amount
-from perilune.engine.optimize.mesh import Iterate
+from perilune.engine.optimize.mesh import Iterate, Path
 from perilune.engine.optimize.solved import Solved
 from perilune.models.system import Continuation
 
@@ -25,16 +25,17 @@ def walk(
     parameters = {parameter.address: parameter for parameter in statement.system.parameters}
     known = [static for static in statement.definitions if static in statement.known]
     done, step = 0.0, 1 / (continuation.steps or _FIRST_STEPS)
-    base = settle(solved)
+    base, before, stride = settle(solved), None, 1.0
     while True:
         share = 1.0 if done + step > 1 - _SHORTEST_STEP / 2 else done + step
-        values = base.values.copy()
+        guess = _onward(before, base, (share - done) / stride) if before else base
+        values = guess.values.copy()
         for address, start in continuation.starts:
             values[statement.layout[parameters[address].symbol]] = start * (1 - share) + goals[address] * share
         statement.define(known, values)
-        before = len(attempts.iterations)
+        count = len(attempts.iterations)
         try:
-            solved = attempts.warm(base._replace(values=values), insist=False)
+            solved = attempts.warm(guess._replace(values=values), insist=False)
         except SolveError as error:
             step = (share - done) / 3
             if error.status != "interrupted" and step > _SHORTEST_STEP:
@@ -49,5 +50,15 @@ def walk(
             raise SolveError(error.status, message, error.iterate) from None
         if share == 1:
             return solved
-        done, step = share, step * (2 if len(attempts.iterations) - before < _QUICK else 1)
-        base = settle(solved)
+        done, stride, step = share, share - done, step * (2 if len(attempts.iterations) - count < _QUICK else 1)
+        base, before = settle(solved), base
+
+
+def _onward(before: Iterate, base: Iterate, reach: float) -> Iterate:
+    """Go on in the line of the last step, for `reach` times its length. A phase whose knots move is left as it is."""
+    paths = []
+    for old, new in zip(before.paths, base.paths):
+        old = new if new.mesh.knots or old.mesh.knots or new.mesh.nodes < 3 else old.on(new.mesh)
+        states, controls = (b + reach * (b - a) for a, b in zip(old[1:], new[1:]))
+        paths.append(Path(new.mesh, states, controls))
+    return base._replace(values=base.values + reach * (base.values - before.values), paths=tuple(paths))

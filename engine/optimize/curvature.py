@@ -20,7 +20,7 @@ from perilune.engine.optimize.solved import Solved
 FLAT = 1e-6  # curvature that counts as none: the objective's relative change, as the choices change by their sizes
 _STATE_WEIGHT = 1e-6  # in M; states follow from the choices
 _NAMED = 0.01  # the least share of a direction that is worth naming
-_PIVOT_THRESHOLD = 1e-4
+_PIVOT_THRESHOLD = 0.01
 _SOFTEST, _STIFFEST = 1e-4, 1e12  # springs; even an equality gives a little, so that a repeated one does no harm
 
 

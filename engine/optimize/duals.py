@@ -44,7 +44,7 @@ def estimate(at: Linearized, barrier: float) -> Duals | None:
     diagonal = np.arange(size + count)
     matrix = Symmetric(size + count, np.append(size + at.rows, diagonal), np.append(at.columns, diagonal))
     for _ in range(_PASSES):
-        if matrix.factor(np.concatenate([at.slopes, 1 + 1 / costs[:size], -costs[size:]]), 1e-6) is None:
+        if matrix.factor(np.concatenate([at.slopes, 1 + 1 / costs[:size], -costs[size:]])) is None:
             return None
         found = matrix.solve(np.append(-at.gradient, np.zeros(count)))
         found[:size] /= costs[:size]

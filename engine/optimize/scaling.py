@@ -38,6 +38,8 @@ def rescaled(statement: Statement, iterate: Iterate) -> Iterate:
         sizes = np.abs(path.controls).max(axis=(0, 1))
         scales[slots_of] = _choice_scales(statement, phase.controls, sizes, influence[slots_of], values)
         scales[[layout[at(phase, "end", control.symbol)] for control in phase.controls]] = scales[slots_of]
+        if not iterate.scales.any():
+            _scale_probes(statement, leg, points, scales[starts], scales)
 
     function, rows, columns = statement.model.jacobian
     slots = np.array([layout[static] for static in statement.inputs], dtype=int)
@@ -77,6 +79,17 @@ def _scale_states(
             sizes[n] = min(sizes[n], 1.0)
     sizes[sizes == 0] = 1.0
     scales[slots] = scales[[layout[end] for end in ends]] = sizes
+
+
+def _scale_probes(statement: Statement, leg: Leg, points: np.ndarray, sizes: np.ndarray, scales: np.ndarray) -> None:
+    """Size an integral or a peak, which may be 0 on the guess, by what a small change of the trajectory does to it."""
+    moved = points.copy()
+    moved[:, : len(sizes)] += _LEAST_SHARE * sizes
+    carried = [(probe.symbol, leg.flow, len(leg.states) + n) for n, probe in enumerate(leg.integrals)]
+    carried += [(condition.subject, leg.limits, n) for n, condition in enumerate(leg.path) if condition.subject]
+    for static, model, column in carried:
+        change = np.nan_to_num(np.abs(model.value(moved) - model.value(points))[:, column], posinf=0.0).mean()
+        scales[statement.layout[static]] = max(scales[statement.layout[static]], change)
 
 
 def _guessed_sizes(leg: Leg, path: Path, points: np.ndarray, sizes: np.ndarray, is_sure: np.ndarray) -> np.ndarray:

@@ -34,7 +34,7 @@ class Solved:
 
     @cached_property
     def curvatures(self) -> np.ndarray:
-        """The scaled Hessian of the Lagrangian, in the order of `problem.curvature_structure`."""
+        """The scaled Hessian of the Lagrangian, in the order of `problem.hessian_pattern`."""
         return self.problem.curvatures(self.z, self.multipliers)
 
     @cached_property

@@ -16,9 +16,8 @@ Options = Mapping[str, str | int | float]
 Ranges = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # the variables' two bounds, then the rows'
 Watcher = Callable[[int, float, float, float], None]  # the iteration, the objective, the two infeasibilities
 
-SOLVED, INTERRUPTED, INVALID_OPTION, INVALID_NUMBER = 0, 5, -12, -13
+SOLVED, _ACCEPTABLE, INTERRUPTED, INVALID_OPTION, INVALID_NUMBER = 0, 1, 5, -12, -13
 STATUS_TEXT = {  # IpReturnCodes_inc.h
-    1: "it reached only a loose tolerance",
     2: "it found no nearby point that meets the constraints",
     3: "its steps became too small",
     4: "the iterates grew without bound",
@@ -43,19 +42,21 @@ ALWAYS: Options = {
     "mumps_permuting_scaling": 0,
     "mumps_pivot_order": 0,
     "mumps_mem_percent": 100,
-    "acceptable_iter": 0,
+    "acceptable_iter": 8,  # in a row, close to the tolerance, which rounding may keep out of reach
+    "acceptable_tol": 1e-7,
 }
 _OUR_LINEAR_SOLVER: Options = {
     "linear_solver": "ma27",
     "hsllib": symmetric.__file__,
     "linear_system_scaling": "none",
-    "ma27_pivtol": 1e-7,  # Ipopt raises it if its residuals call for that
-    "ma27_pivtolmax": 0.1,
+    "ma27_pivtol": 1e-3,  # Ipopt raises it if its residuals call for that
+    "ma27_pivtolmax": 0.03,
     "ma27_la_init_factor": 2.0,
     "ma27_liw_init_factor": 2.0,
 }
 _RIDGE_ITERATIONS = 10  # in a row, each of which met negative curvature
 _NUDGE = 1e-2
+_LONG_STEP, _LEAST_DAMPING, _MOST_DAMPING = 0.5, 1e-2, 1e3
 
 
 class Solution(NamedTuple):
@@ -95,7 +96,13 @@ class Problem:
             column[columns[sloped]], sloped, (self.weights[rows] * program.scale[columns])[sloped]
         )
         upper, lower, _ = self.hessian_pattern
-        self.curvature_structure = (column[upper], column[lower])
+        diagonal, owners = np.arange(len(self.free)), program.owner[self.free]
+        self.curvature_structure = (np.append(column[upper], diagonal), np.append(column[lower], diagonal))
+        self.metric = 1 / np.bincount(owners)[owners]  # of a step: each state and control counts as one number does
+        self._damping = 0.0
+        bounds = (array[self.free] / self.scale for array in (program.lower, program.upper))
+        limits = ((array / self.row_scale)[self.live] for array in (program.row_lower, program.row_upper))
+        self.ranges: Ranges = (*bounds, *limits)  # type: ignore[assignment]
         self._curvature_factors = program.scale[upper] * program.scale[lower]
         self._memory: dict[str, tuple[bytes, np.ndarray]] = {}
         self.watcher: Watcher | None = None
@@ -130,6 +137,10 @@ class Problem:
         z[self.free] = x * self.scale
         return z.clip(self.program.lower, self.program.upper)
 
+    def scaled(self, slopes: np.ndarray) -> np.ndarray:
+        """Return the entries of `structure`, from those of the program's Jacobian."""
+        return slopes[self.entries] * self.factors
+
     def _recall(self, what: str, x: np.ndarray) -> np.ndarray:
         key = x.tobytes()
         if self._memory.get(what, (None,))[0] != key:
@@ -154,7 +165,7 @@ class Problem:
         return self._finite(self._gradient(self._recall("slopes", x), len(x)))
 
     def jacobian(self, x: np.ndarray) -> np.ndarray:
-        return self._finite(self._recall("slopes", x)[self.entries] * self.factors)
+        return self._finite(self.scaled(self._recall("slopes", x)))
 
     def jacobianstructure(self) -> tuple[np.ndarray, np.ndarray]:
         return self.structure
@@ -163,7 +174,8 @@ class Problem:
         return self.curvature_structure
 
     def hessian(self, x: np.ndarray, multipliers: np.ndarray, share: float) -> np.ndarray:
-        return self._finite(self.curvatures(self.whole(x), self._physical(multipliers, share)))
+        curvatures = self._finite(self.curvatures(self.whole(x), self._physical(multipliers, share)))
+        return np.append(curvatures, share * self._damping * self.metric)
 
     def curvatures(self, z: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
         rows, _, fill = self.hessian_pattern
@@ -177,35 +189,44 @@ class Problem:
     def intermediate(self, mode: int, number: int, value: float, primal: float, dual: float, *figures: float) -> bool:
         if self.watcher:
             self.watcher(number, float(self._memory["rows"][1][OBJECTIVE]), primal, dual)
-        self._bent = self._bent + 1 if figures[2] > 0 and mode == 0 else 0
+        _, length, regularization, _, _, trials = figures
+        if number and mode == 0:
+            self._damp(length, trials)
+        self._bent = self._bent + 1 if regularization > 0 and mode == 0 else 0
         if self._bent == _RIDGE_ITERATIONS and self._ridge is None:
             unmoved = np.abs(np.frombuffer(self._memory["rows"][0]) - self._first) < 1e-12
+            unmoved &= np.bincount(self.program.owner[self.free], ~unmoved)[self.program.owner[self.free]] == 0
             if unmoved.any():
                 self._ridge = unmoved
                 return False
         return not self.is_interrupted
 
+    def _damp(self, length: float, trials: float) -> None:
+        """Shorten the next steps after a long one had to be cut back: a line search alone cannot turn them."""
+        if trials <= 1:
+            self._damping = self._damping / 3 if self._damping > _LEAST_DAMPING / 100 else 0.0
+        elif length > _LONG_STEP:
+            growth = min(max(length / _LONG_STEP, 2), 10)
+            self._damping = min(max(self._damping, _LEAST_DAMPING) * growth, _MOST_DAMPING)
+
     def solve(self, options: Options) -> Solution:
         """A guess with a symmetry keeps it, and Ipopt then crawls along the ridge. If so, nudge it and go on."""
-        program, live = self.program, self.live
-        start = program.start
+        start = self.program.start
         if not len(self.free):
             return Solution(SOLVED, start, self.weights.copy(), np.zeros(0))
-        lower, upper, x = (array[self.free] / self.scale for array in (program.lower, program.upper, start))
-        least, most = ((array / self.row_scale)[live] for array in (program.row_lower, program.row_upper))
-        ranges, duals = (lower, upper, least, most), None
+        x, ranges, duals = self._first, self.ranges, None
         if options.get("warm_start_init_point") == "yes":
-            duals = self._duals(x, ranges, float(options["mu_init"]))
+            duals = self._duals(x, float(options["mu_init"]))
         with self._catching_interrupts():
             x, info = run_ipopt(self, x, ranges, options, duals)
             if self._ridge is not None and not self.is_interrupted:
                 x, info = run_ipopt(self, x + _NUDGE * self._ridge, ranges, options, None)
-        status = INTERRUPTED if self.is_interrupted else info["status"]
+        status = INTERRUPTED if self.is_interrupted else SOLVED if info["status"] == _ACCEPTABLE else info["status"]
         return Solution(status, self.whole(x), self._physical(info["mult_g"]), info["mult_x_U"] - info["mult_x_L"])
 
-    def _duals(self, x: np.ndarray, ranges: Ranges, barrier: float) -> Duals | None:
-        lower, upper, least, most = ranges
-        rows, slopes = (self.start_rows / self.row_scale)[self.live], self.start_slopes[self.entries] * self.factors
+    def _duals(self, x: np.ndarray, barrier: float) -> Duals | None:
+        lower, upper, least, most = self.ranges
+        rows, slopes = (self.start_rows / self.row_scale)[self.live], self.scaled(self.start_slopes)
         gradient = self._gradient(self.start_slopes, len(x))
         if not all(np.isfinite(array).all() for array in (rows, slopes, gradient)):
             return None

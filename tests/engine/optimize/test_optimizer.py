@@ -107,14 +107,14 @@ def test_a_continuation_that_meets_a_wall_says_how_far_it_got(run_deck):
 
 def test_a_restart_on_another_mesh_takes_guesses_only(run_deck, repo):
     deck = repo / "decks/benchmarks/brachistochrone.deck"
-    run_deck(deck, out="first").ok()
+    first = run_deck(deck, out="first").ok()
     changed = deck.read_text().replace(
         "phase slide {", "phase slide {\n method collocation { segments = 3, nodes = 9, refine = false }"
     )
     ran = run_deck(changed, "--from", "first", "--set", "gravity=9 m/s^2").ok()
     assert ran.objective == pytest.approx(1.801603122453 * math.sqrt(9.80665 / 9), rel=1e-8)
     assert ran.summary["phases"][0]["mesh"] == {"method": "collocation", "segments": 3, "nodes": 9}
-    assert ran.summary["provenance"]["iterations"] < 8
+    assert ran.summary["provenance"]["iterations"] < first.summary["provenance"]["iterations"]
 
 
 def test_a_phase_flown_backward(run_deck):

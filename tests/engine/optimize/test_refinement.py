@@ -34,19 +34,23 @@ def test_a_bang_bang_switch_gets_a_mesh_point(run_deck, method):
 
 
 def test_several_switches_of_an_oscillator(run_deck):
-    # From (6, 0), each half turn about (+-1, 0) takes 2 off the amplitude (Pontryagin et al., 1962, section 5).
+    # The path turns about (u, 0), for half a turn between switches (Pontryagin et al., 1962, section 5).
+    start = 0j
+    for u, turn in ((1, 2.0), (-1, math.pi), (1, math.pi), (-1, 1.0)):  # backward from the origin
+        start = u + (start - u) * np.exp(1j * turn)
     deck = """
     mission { mode = optimize, minimize = "time" }
     phase damp {
       duration = free 10 in [1, 20]
       let u = control 0 in [-1, 1]
-      state x { initial = 6, rate = "v" }
-      state v { initial = 0, rate = "u - x" }
+      state x { initial = X0, rate = "v" }
+      state v { initial = V0, rate = "u - x" }
       require end "x == 0"
       require end "v == 0"
     }
     """
-    assert run_deck(deck).ok().objective == pytest.approx(3 * math.pi, rel=1e-6)
+    ran = run_deck(deck.replace("X0", str(start.real)).replace("V0", str(start.imag))).ok()
+    assert ran.objective == pytest.approx(3 + 2 * math.pi, rel=1e-6)
 
 
 def test_a_speed_limit_between_two_bangs(run_deck):
@@ -125,10 +129,70 @@ def test_the_junctions_of_a_path_constraint_get_close_mesh_points(run_deck, repo
 
 
 def test_a_fixed_step_too_long_for_the_tolerance_is_inaccurate(run_deck, repo):
+    method = "method explicit { integrator = euler, step = 0.1, refine = false }"
     text = (repo / "decks/benchmarks/orbit_raising.deck").read_text()
-    ran = run_deck(
-        text.replace("duration = 3.32", "duration = 3.32\n method explicit { integrator = euler, step = 0.1 }"),
-        "--set",
-        "mission.tolerance=1e-11",
-    )
+    ran = run_deck(text.replace("phase raise {", f"phase raise {{ {method}"))
     assert (ran.code, ran.summary["status"]) == (3, "inaccurate")
+
+
+def test_a_crest_cannot_hide_between_nodes(run_deck):
+    # The throw's height is climb^2 / 2 at most, so climb = 1. The clock would rather the nodes straddled the crest.
+    deck = """
+    mission { mode = optimize, maximize = "climb - 1e-3 * (time - 1.9)^2" }
+    let climb = free 0.5
+    phase throw {
+      duration = free 1.3 in [1.1, 3]
+      state h { initial = 0, rate = "climb - time" }
+      require path "h <= 0.5"
+    }
+    """
+    ran = run_deck(deck).ok()
+    assert ran.objective == pytest.approx(1, abs=1e-8)
+    assert ran.summary["free"]["throw.duration"]["value"] == pytest.approx(1.9, abs=1e-4)
+    assert ran.summary["verification"]["second_order"] == "strict"
+
+
+@pytest.mark.parametrize("method", ["", "method explicit { }", "method collocation { refine = false }"])
+@pytest.mark.parametrize(
+    ("rate", "best"),
+    [
+        ("if(time < k, 1, 0)", 3.2),
+        ("if(x < k, 1, 0.1)", 3.0),  # x ends at k + 0.1 (5 - k)
+        ("0.5 + 0.5 * sign(k - time)", 3.2),
+        ("floor(time / k) * 0.8", 5 / 3 + 1 / 3),  # 0.8 (k + 2 (5 - 2 k))
+    ],
+)
+def test_the_time_of_a_jump_in_a_rate_is_optimized(run_deck, rate, best, method):
+    deck = f"""
+    mission {{ mode = optimize, minimize = "(x - 3.2)^2" }}
+    let k = free 1.8 in [0.5, 5]
+    phase p {{ duration = 5, state x {{ initial = 0, rate = "{rate}" }}, {method} }}
+    """
+    assert run_deck(deck.replace(",  }", " }")).ok().summary["free"]["k"]["value"] == pytest.approx(best, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("goal", "limit", "best"),
+    [
+        ("move.max(abs(u))", 'require end "time == 1"', 4),
+        ("time", 'require path "abs(u) <= 1"', 2),
+        ("time", 'require path "u^2 <= 4"', math.sqrt(2)),
+    ],
+)
+def test_a_switch_that_only_a_path_constraint_makes(run_deck, goal, limit, best):
+    deck = BANG_BANG.replace('"time"', f'"{goal}"').replace(" in [-3, 1.1]", f"\n  {limit}")
+    assert run_deck(deck).ok().objective == pytest.approx(best, rel=1e-6)
+
+
+def test_catalyst_mixing_is_bang_singular_bang(run_deck):
+    # Gunn and Thomas (1965); Jackson (1968) gives the closed form.
+    deck = """
+    mission { mode = optimize, maximize = "1 - a - b" }
+    phase reactor {
+      duration = 1
+      let u = control 0.5 in [0, 1]
+      state a { initial = 1, rate = "u * (10 * b - a)" }
+      state b { initial = 0, rate = "u * (a - 10 * b) - (1 - u) * b" }
+    }
+    """
+    assert run_deck(deck).ok().objective == pytest.approx(0.048055686, rel=1e-6)

@@ -80,7 +80,7 @@ def test_bryson_and_denhams_costates_and_the_price_of_the_wall(repo):
 def test_each_lets_derivative_matches_a_second_solve(tmp_path, method):
     optimizer, optimum = solved(tmp_path / "a.deck", ROCKET.replace("METHOD", method))
     derivatives = {price.name: price.value for price in optimum.let_derivatives}
-    assert len(derivatives) == 7
+    assert len(derivatives) == len(optimizer.system.parameters) > 6
     for parameter in optimizer.system.parameters:
         above, below = (
             optimizer.solve(Plan({parameter.address: parameter.value + step})).flight.objective

@@ -1,0 +1,55 @@
+"""Brings a poor guess near to the constraints before Ipopt sees it, by Levenberg-Marquardt steps.
+
+Each of Ipopt's steps has to meet the linearized constraints in full. Far from them that takes it anywhere, and it
+then crawls. These steps are as short as they need to be, and they ignore the objective.
+"""
+
+import numpy as np
+
+from perilune.engine.kernel.symmetric import Symmetric
+from perilune.engine.optimize.solver import Problem
+
+_MOST_STEPS = 25
+_PATIENCE = 5  # steps in which the sum of squares has to halve
+_CLOSE_ENOUGH = 1e-4  # as a sum of squares
+_WORTHWHILE = 0.1  # of the first sum of squares
+
+
+def mended(problem: Problem) -> np.ndarray | None:
+    """Return the program's variables, nearer to its constraints, or None if little is gained."""
+    program, (lower, upper, least, most) = problem.program, problem.ranges
+    x = program.start[problem.free] / problem.scale
+    size, count, (rows, columns) = len(x), len(least), problem.structure
+    # A condition counts the same on any mesh: the defects of a rate add up, and a path's rows are averaged.
+    owners = program.row_owner[problem.live]
+    weights = np.bincount(owners)[owners] ** np.where(program.row_scale[problem.live] > 0, 1.0, -1.0)
+
+    def violations(x: np.ndarray) -> np.ndarray:
+        values = (program.rows(problem.whole(x)) / problem.row_scale)[problem.live]
+        return values - values.clip(least, most)
+
+    missed = violations(x)
+    history = [weights @ missed**2]
+    if not (size and _CLOSE_ENOUGH < history[0] < np.inf):
+        return None
+    diagonal = np.arange(size + count)
+    matrix = Symmetric(size + count, np.append(size + rows, diagonal), np.append(columns, diagonal))
+    damping, slopes = np.sqrt(history[0]), None
+    for step in range(_MOST_STEPS):
+        if history[-1] < _CLOSE_ENOUGH or (step >= _PATIENCE and history[-1] > history[-1 - _PATIENCE] / 2):
+            break
+        if slopes is None:
+            slopes = problem.scaled(program.slopes(problem.whole(x))) * ((missed != 0) | (least == most))[rows]
+        gradient = np.bincount(columns, slopes * (weights * missed)[rows], size)
+        is_held = np.where(gradient > 0, x <= lower, x >= upper)
+        if matrix.factor(np.concatenate([slopes, damping * problem.metric + 1e12 * is_held, -1 / weights])) is None:
+            break
+        trial = (x + matrix.solve(np.append(np.zeros(size), -missed))[:size]).clip(lower, upper)
+        foreseen = history[-1] - weights @ (missed + np.bincount(rows, slopes * (trial - x)[columns], count)) ** 2
+        found = violations(trial)
+        success = (history[-1] - weights @ found**2) / foreseen if foreseen > 0 else 0.0
+        if success > 0:
+            x, missed, slopes = trial, found, None
+        history.append(weights @ missed**2)
+        damping *= 1 / 8 if success > 0.8 else 1 / 2 if success > 0.5 else 1 if success > 0.2 else 4
+    return problem.whole(x) if history[-1] < _WORTHWHILE * history[0] else None
