@@ -3,16 +3,17 @@
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.float cimport DBL_EPSILON
-from libc.math cimport NAN, ceil, fabs
+from libc.math cimport NAN, fabs
 from libc.string cimport memcpy
 from libc.time cimport time, time_t
 
 from perilune.engine.kernel.equations cimport (
     ARRIVED, BAD_SAMPLE, CHATTER, COLLAPSE, FLYING, GUARD, NOT_FINITE, TOO_MANY_ROWS, TOO_MANY_STEPS,
-    UNTIL, Compiled, Equations, Memory, Status, all_finite, larger,
+    UNTIL, Equations, Memory, Status, larger,
 )
 from perilune.engine.kernel.logbook cimport Logbook
 from perilune.engine.kernel.lookout cimport Lookout
+from perilune.engine.kernel.samplers cimport Samplers
 from perilune.engine.kernel.stepper cimport Stepper
 
 import numpy as np
@@ -25,31 +26,21 @@ cdef enum:
     STRETCH = 65536  # steps, over which a flight's pace is measured
     TROUBLES = 2000  # failed steps and changes of switches, after which a flight must have moved on
 
-cdef struct Sampler:
-    Compiled function
-    int* targets
-    int count, passes
-    bint is_law
-    double period, number
-
 
 @cython.final
 cdef class Propagator(Memory):
     """After the switches and the peaks, the equations watch `until`, then the intervals, then the guards.
 
-    Each sampler is (function, the places of the states that it sets, passes of the first sample, law or None). A law
-    maps the function's outputs to the new values.
+    `samplers` are as `Samplers` takes them.
     """
 
     cdef Equations equations
     cdef Stepper stepper
     cdef Lookout lookout
     cdef readonly Logbook rows, steps, changes  # a change is (an interval's number, the phase's time)
-    cdef Sampler* samplers
-    cdef list laws
-    cdef double* updates
+    cdef Samplers samplers
     cdef double* truths  # of `until` and the intervals
-    cdef int sampler_count, intervals, guards
+    cdef int intervals, guards
     cdef bint is_bare, watches_until, is_recording, is_thinning, is_anchored
     cdef double t, end, direction, spacing, most_rows, troubled_at, paced_at
     cdef long long most_steps, step_gap, crossings, next_review, reviewed_crossings
@@ -63,19 +54,11 @@ cdef class Propagator(Memory):
 
     def __init__(self, Lookout lookout not None, samplers, int intervals):
         self.lookout, self.stepper, self.equations = lookout, lookout.stepper, lookout.equations
-        cdef int i, width = self.equations.width
+        cdef int width = self.equations.width
         self.rows, self.steps, self.changes = Logbook(width), Logbook(width), Logbook(2)
         self.intervals, self.truths = intervals, self.reserve(1 + intervals)
         self.guards = max(lookout.outputs - self.equations.switches - lookout.peaks - 1 - intervals, 0)
-        self.sampler_count, self.laws = len(samplers), [sampler[3] for sampler in samplers]
-        self.samplers = <Sampler*>self.reserve(len(samplers) * sizeof(Sampler))
-        for i, (function, targets, passes, law) in enumerate(samplers):
-            if not all([2 <= target < 2 + self.equations.states for target in targets]):
-                raise ValueError("a sampler sets what is not a state")
-            self.samplers[i].function = self.adopt(function, width)
-            self.samplers[i].targets, self.samplers[i].count = <int*>self.hold(targets, np.intc), len(targets)
-            self.samplers[i].passes, self.samplers[i].is_law = passes, law is not None
-        self.updates = self.reserve(2 * width + max([0] + [sampler[0].outputs for sampler in samplers]))
+        self.samplers = Samplers(self.equations, samplers)
 
     def fly(self, double end, periods, long long most_steps, *, bint until=False, bint bare=False, times=None,
             double spacing=0, bint thinning=False, double most_rows=0, anchors=None, misses=None):
@@ -86,9 +69,7 @@ cdef class Propagator(Memory):
         """
         cdef Equations equations = self.equations
         cdef Status status
-        cdef int i
-        for i in range(self.sampler_count):
-            self.samplers[i].period = periods[i]
+        self.samplers.set_periods(periods)
         self.t, self.end, self.most_steps = equations.point[1], end, most_steps
         self.watches_until, self.is_bare, self.times = until, bare, times
         self.spacing, self.is_thinning, self.most_rows = spacing, thinning, most_rows
@@ -143,8 +124,7 @@ cdef class Propagator(Memory):
         self.direction = -1 if self.end < self.t else 1
         self.culprit, self.step_gap, self.crossings, self.reviewed_crossings = -1, 1, 0, 0
         self.next_review, self.troubled_at, self.paced_at = TROUBLES, self.t, self.t
-        for i in range(self.sampler_count):
-            self.samplers[i].number = ceil(self.direction * self.t / self.samplers[i].period - 1e-9)
+        self.samplers.begin(self.t, self.direction)
         if self.direction * self.next_edge() <= self.direction * self.t:
             self.cross_edge()
             self.equations.settle()
@@ -167,19 +147,8 @@ cdef class Propagator(Memory):
         return NAN
 
     cdef double next_stop(self, double edge) noexcept nogil:
-        cdef int i
-        cdef double due, stop = self.direction * self.end
-        if self.direction * edge < stop:
-            stop = self.direction * edge
-        for i in range(self.sampler_count):
-            due = self.samplers[i].number * self.samplers[i].period
-            if due < stop - self.slack(i):
-                stop = due
-        return self.direction * larger(stop, self.direction * self.t)
-
-    cdef double slack(self, int sampler) noexcept nogil:
-        """Return how close two times must be to count as one: 3 * 0.1 is not 0.3."""
-        return 1e-9 * self.samplers[sampler].period + 4 * DBL_EPSILON * fabs(self.t)
+        cdef double stop = edge if self.direction * edge < self.direction * self.end else self.end
+        return self.direction * larger(self.direction * self.samplers.next_due(self.t, stop), self.direction * self.t)
 
     cdef int pass_time(self, double edge, double stop) except -1 nogil:
         """Do what falls due where the last step ended."""
@@ -250,48 +219,15 @@ cdef class Propagator(Memory):
                 states[i] = self.anchors[segment, side, i]
 
     cdef int take_samples(self) except -1 nogil:
-        cdef int i, j, _
-        cdef Sampler* sampler
-        cdef double* point = self.updates + self.equations.width
-        cdef double* outputs = point + self.equations.width
-        cdef double* updates
-        for i in range(self.sampler_count):
-            sampler = &self.samplers[i]
-            if sampler.number * sampler.period > self.direction * self.t + self.slack(i):
-                continue
-            for _ in range(1 if sampler.number else sampler.passes):
-                if i and self.equations.controls:
-                    self.equations.settle()
-                self.equations.snapshot(point)
-                sampler.function.code(point, outputs, sampler.function.table)
-                updates = outputs
-                if sampler.is_law:
-                    updates = self.updates
-                    with gil:
-                        self.call_law(i, outputs)
-                if not all_finite(updates, sampler.count):
-                    return self.fail_sample(i)
-                for j in range(sampler.count):
-                    self.equations.point[sampler.targets[j]] = updates[j]
-            sampler.number += 1
-        return FLYING
-
-    cdef int call_law(self, int index, const double* inputs) except -1:
-        cdef int j
-        self.equations.blame()
-        values = self.laws[index]([inputs[j] for j in range(self.samplers[index].function.outputs)])
-        for j in range(self.samplers[index].count):
-            self.updates[j] = values[j]
-        return 0
-
-    cdef int fail_sample(self, int sampler) noexcept nogil:
-        """Blame a guard if one holds, since it says more than a NaN does."""
+        """After a bad sample, blame a guard if one holds, since it says more than a NaN does."""
+        if self.samplers.take(self.t) == FLYING:
+            return FLYING
         self.equations.settle()
         self.equations.blame()
         self.culprit = self.raised_guard(self.equations.watched)
         if self.culprit >= 0:
             return GUARD
-        self.culprit = sampler
+        self.culprit = self.samplers.culprit
         return BAD_SAMPLE
 
     cdef int raised_guard(self, const double* watched) noexcept nogil:
@@ -426,8 +362,7 @@ cdef class Propagator(Memory):
         cdef double[:, ::1] rows = result
         cdef double[::1] times = np.empty(count)
         cdef double low, high
-        for i in range(self.sampler_count):
-            self.samplers[i].period = periods[i]
+        self.samplers.set_periods(periods)
         self.most_steps, self.times, self.is_bare = most_steps, times, True
         self.watches_until = self.is_recording = self.is_anchored = False
         equations.is_watching = equations.rate_switches > 0
