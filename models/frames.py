@@ -11,7 +11,6 @@ from perilune.models.graph.vector import (
     IDENTITY,
     NULL,
     X_AXIS,
-    Y_AXIS,
     Z_AXIS,
     Matrix,
     Vector,
@@ -27,12 +26,6 @@ def rotation_x(angle: Scalar) -> Matrix:
     """Return R1: it takes components to those on axes turned by `angle` about x."""
     c, s = cos(angle), sin(angle)
     return X_AXIS, Vector((0, c, s)), Vector((0, -s, c))
-
-
-def rotation_y(angle: Scalar) -> Matrix:
-    """Return R2: it takes components to those on axes turned by `angle` about y."""
-    c, s = cos(angle), sin(angle)
-    return Vector((c, 0, -s)), Y_AXIS, Vector((s, 0, c))
 
 
 def rotation_z(angle: Scalar) -> Matrix:

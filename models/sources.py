@@ -37,6 +37,7 @@ class TableFile(NamedTuple):
     values: list[float] | list[list[float]]
     units: tuple[str, ...]
     names: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
 
 class GravityField(NamedTuple):

@@ -32,10 +32,10 @@ class _Row(NamedTuple):
 
     @property
     def is_numbers(self) -> bool:
-        """Tell whether the row holds numbers, and nothing else but notes without digits after them."""
+        """Tell whether the row holds numbers, and nothing else but notes after them."""
         cells = [cell for cell in self.cells if cell]
         count = next((n for n, cell in enumerate(cells) if not _NUMBER.fullmatch(cell)), len(cells))
-        return count > 1 and not any(re.search(r"\d", cell) for cell in cells[count:])
+        return count > 1 and all(map(_is_note, cells[count:]))
 
 
 def read_table(path: Path, column: str | None = None) -> TableFile:
@@ -98,9 +98,14 @@ def _is_faulty_data(row: _Row) -> bool:
 
 
 def _is_notes(header: _Row, rows: list[_Row], column: int) -> bool:
-    """Tell whether a column holds only words. Its heading has no unit, and none of its cells a digit."""
+    """Tell whether a column holds only notes, under a heading with no unit."""
     cells = [header.cells[column], *(row.cells[column] for row in rows if len(row.cells) > column)]
-    return not _HEADING.fullmatch(cells[0]) and not any(re.search(r"\d", cell) for cell in cells)
+    return not _HEADING.fullmatch(cells[0]) and all(map(_is_note, cells))
+
+
+def _is_note(cell: str) -> bool:
+    """Tell words from a number with a slip in it: they have no digit, or start with a word."""
+    return not re.search(r"\d", cell) or bool(re.match(r"\W*[^\W\d]{2}", cell))
 
 
 def _margin(row: _Row) -> int:
@@ -140,7 +145,9 @@ def _header(titles: list[_Row], width: int) -> _Row | None:
     """Return the row that names the columns, joined with a row of units under it."""
     if len(titles) > 1 and len(titles[-2].cells) == width >= len(titles[-1].cells):
         units = [re.sub(r"^[\[(](.*)[\])]$", r"\1", cell) for cell in titles[-1].cells]
-        if any(map(_HEADING.fullmatch, titles[-2].cells)) and not any(_is_comment(row.place) for row in titles[-2:]):
+        is_slip = width == 2 and any(map(_NUMBER.fullmatch, titles[-1].cells))  # in a row of numbers, refused later
+        is_remark = any(_is_comment(row.place) for row in titles[-2:])
+        if any(map(_HEADING.fullmatch, titles[-2].cells)) and not (is_slip or is_remark):
             raise InputError(Problem("this table has two rows of headings", "Keep one of them.", titles[-1].place))
         if all(map(_is_unit, units)):
             cells = [f"{name} [{unit}]" for name, unit in zip(titles[-2].cells, units + [""] * width)]
@@ -232,9 +239,11 @@ def _from_columns(numbers: list[list[float]], rows: list[_Row], header: _Row | N
             raise InputError(Problem("this row repeats a point of the table", "Give each point once.", row.place))
         points[tuple(values[:arity])] = values[chosen]
     described = (*units[:arity], units[chosen]), (*names[:arity], names[chosen])
+    is_shuffled = x not in (sorted(x), sorted(x, reverse=True))
     x.sort()
     if arity == 1:
-        return TableFile((x,), [points[at,] for at in x], *described)
+        warning = f"the first column of {Path(place.file).name} is out of order: check that it is the table's `x`"
+        return TableFile((x,), [points[at,] for at in x], *described, (warning,) * is_shuffled)
     y = sorted({row[1] for row in numbers})
     missing = next(((a, b) for a in x for b in y if (a, b) not in points), None)
     if missing:

@@ -198,6 +198,8 @@ class _Reader:
             if not text.strip(",;") or text.startswith(("#", "C", *_CHANGING)):
                 continue
             last, numbers = self._row(text, header)
+            if last[0] < 2:
+                self._note_dropped(last[0], numbers)
             if not (2 <= last[0] <= degree and last[1] <= order):
                 continue
             if not missing[last]:
@@ -206,12 +208,21 @@ class _Reader:
             values[last], missing[last] = self._term(numbers, *last, header.is_normalized), False
             left -= 1
             if not left:
+                if not self.line[1].endswith("\n") and last != (header.degree, header.order):
+                    raise self.fault("this gravity file is cut off in this row, which may have lost digits")
                 break
         if is_changing:
             self.warnings.append(f"{self.path.name} has terms that vary with time: only their constant parts are used")
         if left:
             self._judge_gaps(missing, last, header, is_closed)
         return values
+
+    def _note_dropped(self, degree: int, numbers: list[str]) -> None:
+        """Warn of a term of degree 0 that is not the point mass, or of one of degree 1."""
+        warning = f"{self.path.name} has a term of degree {degree} that is left out"
+        usual = (0.0, 1.0) if degree == 0 else (0.0,)
+        if any(self.number(text) not in usual for text in numbers[: degree + 1]) and warning not in self.warnings:
+            self.warnings.append(warning)
 
     def _row(self, text: str, header: _Header) -> tuple[tuple[int, int], list[str]]:
         if header.form == "cof":

@@ -18,12 +18,21 @@ def table(
 ) -> Primitive:
     """Interpolate on one axis or two, rising or falling. `cubic` is the not-a-knot spline. The ends hold outside."""
     breaks, grid = _checked(name, axes, values)
+
+    def polynomials(axis: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            coefficients = _polynomials(axis, columns, interpolation)
+        if not np.isfinite(coefficients).all():
+            cure = "Look for a number that is far too large, or for two points that all but coincide."
+            raise InputError(Problem(f"the slopes of table `{name}` overflow", cure))
+        return coefficients
+
     if len(breaks) == 1:
-        return _curve(name, breaks[0], _polynomials(breaks[0], grid[:, None], interpolation), reach=np.inf)
+        return _curve(name, breaks[0], polynomials(breaks[0], grid[:, None]), reach=np.inf)
     x, y = breaks
-    along_x = _polynomials(x, grid, interpolation)
+    along_x = polynomials(x, grid)
     terms = along_x.shape[1]
-    both = _polynomials(y, along_x.reshape(-1, len(y)).T, interpolation).reshape(len(y) - 1, terms, len(x) - 1, terms)
+    both = polynomials(y, along_x.reshape(-1, len(y)).T).reshape(len(y) - 1, terms, len(x) - 1, terms)
     head = np.array([len(x) - 1, len(y) - 1, terms], dtype=float)
     arrays = head, x, y, np.ascontiguousarray(both.transpose(2, 0, 3, 1))
     return Primitive(name, piecewise.SURFACE, arrays, arity=2, size=1, max_order=piecewise.MAX_ORDER)
@@ -49,7 +58,7 @@ def _checked(name: str, axes: Sequence[ArrayLike], values: ArrayLike) -> tuple[l
     for n, axis in enumerate(breaks):
         if len(axis) < 2:
             raise fault(f"has fewer than two values of {'xy'[n]}", "Give at least two.")
-        wrong = np.flatnonzero(np.sign(np.diff(axis)) * (1 if axis[-1] > axis[0] else -1) <= 0)
+        wrong = np.flatnonzero(axis[1:] <= axis[:-1] if axis[-1] > axis[0] else axis[1:] >= axis[:-1])
         if len(wrong):
             cause = f"repeats {'xy'[n]} or turns back, from its point {wrong[0] + 1} to the next"
             raise fault(cause, "Sort the points, and give each once. Write a step with `if`.")

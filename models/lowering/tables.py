@@ -70,6 +70,8 @@ def _from_file(scope: Scope, block: Block) -> list[Column]:
     path = block.file("file")
     assert path
     data = scope.mission.sources.read_table(path, block.word("column"))
+    for warning in data.warnings:
+        scope.mission.warn(warning, block.place)
     measures = [parse_unit(unit) for unit in data.units]
     return [Column(np.multiply(n, m.scale), m.dimension) for n, m in zip((*data.axes, data.values), measures)]
 

@@ -49,13 +49,14 @@ def read(tmp_path_factory):
         CLEAN.replace("altitude [km],thrust [N]", "altitude,thrust\nkm,N"),
         CLEAN.replace("altitude [km],thrust [N]", "altitude,thrust\n[km],[N]"),
         CLEAN.replace("[N]", "[N],note").replace("900", "900,from a test"),
+        CLEAN.replace("[N]", "[N],note").replace("900", "900,stage 2 lit"),
         "# " + CLEAN + "# 11,0\n",
         CLEAN.replace("-1,", "# measured, not fitted\n-1,"),
         "altitude [km],thrust [N]\n10,0.25\n-1,1200.5\n2.5,900\n",
     ],
 )
 def test_each_way_of_saving_gives_the_same_table(read, content):
-    assert read(content) == (([-1, 2.5, 10],), [1200.5, 900, 0.25], ("km", "N"), ("altitude", "thrust"))
+    assert read(content)[:4] == (([-1, 2.5, 10],), [1200.5, 900, 0.25], ("km", "N"), ("altitude", "thrust"))
 
 
 @pytest.mark.parametrize(
@@ -68,6 +69,11 @@ def test_each_way_of_saving_gives_the_same_table(read, content):
 )
 def test_tables_of_two_variables(read, content, units):
     assert read(content)[:3] == (([1, 2], [0, 4]), [[5, 6], [7, 8]], units)
+
+
+def test_rows_out_of_order_warn_since_the_columns_may_be_swapped(read):
+    assert "out of order" in read("cd,mach\n0.3,0\n0.6,1\n0.4,2").warnings[0]
+    assert not read("mach,cd\n2,0.4\n1,0.6\n0,0.3").warnings
 
 
 def test_a_column_is_picked_by_name(read):
@@ -87,6 +93,8 @@ def test_a_column_is_picked_by_name(read):
         ("x,y\n#N/A,1\n1,2\n2,3", "`#N/A` is not a number"),
         ("x,y\n0,1\n#DIV/0!,2\n2,3", "`#DIV/0!` is not a number"),
         ("x [km],y\nm,N\n0,1\n1,2", "two rows of headings"),
+        ("x [km],y [N]\nnan,1\n1,2\n2,3", ":2:1: `nan` is not a number"),
+        ("x,y,z\n0,1,O.5\n1,2,l0", "no row of"),
         ("x,y\n0,\n1,2\n2,3", ":2: this row has 1 cells"),
         ("x,y\n0,1\n1,nan", "`nan` is not a number"),
         ("x,y\n0,1\n1,1e999", "`1e999` is not a number"),

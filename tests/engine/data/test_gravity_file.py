@@ -129,3 +129,14 @@ def test_any_change_gives_a_field_or_a_message(read, form, at, cut, junk):
     with contextlib.suppress(InputError):
         field = read(FILES[form][:at] + junk + FILES[form][at + cut :], form)
         assert np.isfinite(field.pull.evaluate(POINT)).all()
+
+
+def test_a_file_that_ends_within_the_last_row_needed_is_cut_off(read):
+    with pytest.raises(InputError, match="cut off in this row"):
+        read("4.9028E+12 1.738E+06 2 2\n2 0 -0.909", "sha", 2, 0)
+
+
+@pytest.mark.parametrize(("row", "degree"), [("0 0 1.000001 0", 0), ("1 1 0 2e-9", 1)])
+def test_terms_below_degree_two_are_not_dropped_quietly(read, row, degree):
+    (warning,) = read(FILES["gfc"].replace("end_of_head\n", f"end_of_head\ngfc {row}\n"), "gfc").warnings
+    assert f"a term of degree {degree} that is left out" in warning

@@ -46,6 +46,8 @@ def test_the_end_values_hold_outside_and_nan_stays_nan():
         ([[0, 1]], [1, 2, 3], "3 values for 2 points"),
         ([[0, 1], [0, 1]], [[1, 2], [3]], "different lengths"),
         ([[0, 1]], [1, np.nan], "not finite"),
+        ([[0, 1e-320]], [1, 2], "overflow"),
+        ([[0, 1], [0, 1]], [[1e308, -1e308], [0, 0]], "overflow"),
     ],
 )
 def test_faulty_tables_are_refused(axes, values, words):

@@ -1,0 +1,135 @@
+"""Damage data files at random for a while: `python tests/fuzz/files.py [SECONDS [SEED]]`.
+
+Each damaged table, gravity field, OEM file or ephemeris is given to a deck that uses it. The deck must be refused with
+a message, or fly. The first file of each kind of failure is saved under out/fuzz. It is not part of the test suite:
+make each find a small test.
+"""
+
+import random
+import re
+import struct
+import sys
+import tempfile
+import time
+import traceback
+import warnings
+from pathlib import Path
+
+import spiceypy
+
+from perilune.case import Case
+from perilune.models.errors import InputError
+
+REPO = Path(__file__).resolve().parents[2]
+TOKEN = re.compile(rb"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?|\w+|\s+|.", re.DOTALL)
+JUNK = [b"", b"0", b"-1", b"1e308", b"-1e308", b"1e-320", b"9" * 400, b"nan", b"1,5", b"60", b"1400", b"9999", b"END"]
+JUNK += [bytes([byte]) for byte in b'\n\r\t ,;"#=[]().-\\\0\xff'] + [text.encode() for text in "²−٣\u00a0"]
+WORDS = [struct.pack("<d", x) for x in (0, -1, 1, 2, 0.5, 65, 1e9, 1e300, 1e-320, float("nan"), float("inf"))]
+WORDS += [struct.pack("<2i", a, b) for a in (-1, 0, 1, 3, 399, 2**31 - 1) for b in (-1, 0, 2, 399, 2**31 - 1)]
+
+FLIGHT = """
+mission { epoch = 2000-01-01T12:00:00 TDB }
+vehicle probe { dry_mass = 1 kg }
+phase go { initial { position = [7000, 0, 10] km, velocity = [0, 7.5, 0] km/s }, duration = 10 s }
+"""
+TABLE = (
+    'table t { file = "FILE", interpolation = cubic }\nphase go { duration = 1, state x { initial = 0, rate = "0" } }'
+)
+FIELD = FLIGHT + 'body moon { field { file = "FILE" } }\nenvironment { center = moon, harmonics = [moon] }'
+ROWS = [(n, m, 1e-5 / (n + m), -1e-6 * m) for n in (2, 3) for m in range(n + 1)]
+STATES = "".join(f"2000-01-01T12:0{n}:00 7000 {450 * n} 0 0 7.5 0\n" for n in range(6))
+SEGMENT = "META_START\nCENTER_NAME = EARTH\nREF_FRAME = EME2000\nTIME_SYSTEM = TDB\n"
+SEGMENT += f"USEABLE_START_TIME = 2000-001T12:00:00\nSTOP_TIME = 2000-01-01T12:05:00\nMETA_STOP\n{STATES}"
+SAMPLES = {  # by the file's name: its content, and a deck that uses it
+    "line.csv": (
+        'A title\nx [-];"y (N)";note\n0;1,5;one\n1;2,25;\n2,5;-3e2;two\n4;7;\n',
+        TABLE + '\nreport r = "t(1.5)"',
+    ),
+    "grid.csv": ("a \\ b \\ c [N],0,1,2,3\n0,1,2,3,4\n1,4,5,6,7\n2,7,8,9,0\n", TABLE + '\nreport r = "t(1.5, 1.5)"'),
+    "pairs.csv": ("a,b,c\n-,-,N\n0,0,1\n0,1,2\n1,0,3\n1,1,4\n", TABLE + '\nreport r = "t(0.5, 0.5)"'),
+    "field.cof": (
+        "POTFIELD  3  3  0 4.9028e+12 1.738e+06 1.0\n"
+        + "".join("RECOEF  {:3}{:3}   {:21.14e}{:21.14e}\n".format(*row) for row in ROWS)
+        + "END\n",
+        FIELD,
+    ),
+    "field.tab": ("1738, 4902.8, 0, 3, 3, 1, 0, 0\n" + "".join("{}, {}, {}, {}\n".format(*r) for r in ROWS), FIELD),
+    "field.sha": ("4.9028E+12 1.738E+06 3 3\n" + "".join("{} {} {} {}\n".format(*row) for row in ROWS), FIELD),
+    "field.gfc": (
+        "gravity_constant 4.9028D+12\nradius 1738000\nmax_degree 3\nnorm unnormalized\nend_of_head\ngfc 0 0 1 0\n"
+        + "".join("gfc {} {} {} {}\n".format(*row) for row in ROWS),
+        FIELD,
+    ),
+    "path.oem": (
+        f"CCSDS_OEM_VERS = 2.0\n{SEGMENT}COVARIANCE_START\n1\nCOVARIANCE_STOP\n{SEGMENT}",
+        FLIGHT + 'reference other { oem = "FILE" }\nreport r = "norm(position - other.position)"',
+    ),
+}
+
+
+def ephemeris(path: Path) -> bytes:
+    """Return an SPK file with the Moon in a segment of each type that is read."""
+    handle = spiceypy.spkopn(str(path), "fuzz", 0)
+    for write, series, start in ((spiceypy.spkw02, 3, -100.0), (spiceypy.spkw03, 6, 5.0)):
+        write(handle, 301, 399, "J2000", start, start + 200, "moon", 100, 2, 2, [2e5, 10, 1] * 2 * series, start)
+    spiceypy.spkcls(handle)
+    return path.read_bytes()
+
+
+def damaged_text(draw: random.Random, content: bytes) -> bytes:
+    way = draw.random()
+    if way < 0.1:
+        return content[: draw.randrange(len(content) + 1)]
+    parts = (content.splitlines(keepends=True) if way < 0.35 else TOKEN.findall(content)) or [b""]
+    at = draw.randrange(len(parts))
+    parts[at] = draw.choice([draw.choice(JUNK), draw.choice(JUNK) + parts[at], draw.choice(parts), parts[at] * 2])
+    return b"".join(parts)
+
+
+def damaged_binary(draw: random.Random, content: bytes) -> bytes:
+    used = [at for at in range(0, len(content), 8) if content[at : at + 8].strip(b"\0 ")]
+    at = draw.choice(used or [0])
+    return content[:at] if draw.random() < 0.05 else content[:at] + draw.choice(WORDS) + content[at + 8 :]
+
+
+def failure(path: Path, deck: str) -> str | None:
+    try:
+        with warnings.catch_warnings(action="error"):
+            Case(path.with_suffix(".deck"), text=deck.replace("FILE", path.name)).run()
+    except InputError as error:
+        return None if error.problems else "refused without a word"
+    except Exception as error:
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        return f"{type(error).__name__} at {Path(frame.filename).name}:{frame.lineno}"
+    return None
+
+
+def main(seconds: float = 60, seed: float = 0) -> int:
+    draw, end, found, count = random.Random(seed), time.monotonic() + seconds, set(), 0
+    with tempfile.TemporaryDirectory() as scratch:
+        samples = {name: (text.encode(), deck) for name, (text, deck) in SAMPLES.items()}
+        uses_moon = FLIGHT + 'environment { gravity = [earth, moon], ephemeris = "FILE" }'
+        samples["moon.bsp"] = ephemeris(Path(scratch, "whole.bsp")), uses_moon
+        for name, (content, deck) in samples.items():
+            Path(scratch, name).write_bytes(content)
+            assert Case(Path(scratch, "whole.deck"), text=deck.replace("FILE", name)).run().status == "completed", name
+        while time.monotonic() < end:
+            name, (content, deck) = draw.choice(list(samples.items()))
+            for _ in range(draw.choice([1, 1, 2, 4])):
+                content = (damaged_binary if name.endswith(".bsp") else damaged_text)(draw, content)
+            count += 1
+            path = Path(scratch, f"{count}-{name}")  # a new name, since an ephemeris stays mapped
+            path.write_bytes(content)
+            if (kind := failure(path, deck)) and kind not in found:
+                found.add(kind)
+                saved = REPO / "out" / "fuzz" / f"{seed:g}-{len(found)}-{name}"
+                saved.parent.mkdir(parents=True, exist_ok=True)
+                saved.write_bytes(content)
+                print(f"{saved}: {kind}", flush=True)
+            path.unlink()
+    print(f"{count} files, {len(found)} kinds of failure")
+    return bool(found)
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(float, sys.argv[1:])))
