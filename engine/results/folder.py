@@ -8,7 +8,7 @@ import os
 import signal
 import sys
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
 
@@ -77,8 +77,7 @@ def _writing(folder: Path, files: Mapping[str, Content]) -> Iterator[dict[str, P
                 for name in _OUTPUTS:
                     (folder / _ASIDE.format(name)).unlink(missing_ok=True)
             try:
-                for name, content in files.items():
-                    _write(aside[name], content)
+                _write({aside[name]: content for name, content in files.items()})
                 yield aside
                 marker.unlink(missing_ok=True)
             finally:
@@ -91,10 +90,27 @@ def _writing(folder: Path, files: Mapping[str, Content]) -> Iterator[dict[str, P
         ) from None
 
 
-def _write(path: Path, content: Content) -> None:
-    with open(path, "wb") as file:
-        for part in (content,) if isinstance(content, str | bytes) else content:
-            file.write(part if isinstance(part, bytes) else part.encode("utf-8", "replace"))
+def _write(files: Mapping[Path, Content]) -> None:
+    """Where the system can, files get their names only once all are written, so that a kill leaves no trace."""
+    with ExitStack() as stack:
+        nameless = {}
+        for path, content in files.items():
+            try:
+                descriptor = os.open(path.parent, os.O_TMPFILE | os.O_RDWR, 0o666)
+            except (AttributeError, OSError):
+                file = stack.enter_context(open(path, "w+b"))
+            else:
+                file = nameless[path] = stack.enter_context(open(descriptor, "w+b"))
+            for part in (content,) if isinstance(content, str | bytes) else content:
+                file.write(part if isinstance(part, bytes) else part.encode("utf-8", "replace"))
+            file.flush()
+        for path, file in nameless.items():
+            path.unlink(missing_ok=True)
+            try:  # any `src_dir_fd` makes Python call linkat, which follows the link in /proc
+                os.link(f"/proc/self/fd/{file.fileno()}", path, src_dir_fd=file.fileno())
+            except OSError:
+                file.seek(0)
+                path.write_bytes(file.read())
 
 
 @contextmanager

@@ -83,6 +83,20 @@ def test_a_kill_at_any_step_mixes_nothing(tmp_path):
     assert old in seen and new in seen
 
 
+@pytest.mark.skipif(not hasattr(os, "O_TMPFILE"), reason="needs files with no name")
+def test_a_file_has_no_name_until_all_are_whole(tmp_path):
+    try:
+        os.close(os.open(tmp_path, os.O_TMPFILE | os.O_RDWR))
+    except OSError:
+        pytest.skip("this file system has no files without a name")
+
+    def listing():
+        yield from ("first\n", repr(os.listdir(tmp_path)))
+
+    publish(tmp_path, outputs("new") | {"history.csv": listing()})
+    assert contents(tmp_path) == outputs("new") | {"history.csv": "first\n[]"}
+
+
 def test_writers_at_once_leave_one_whole_run(tmp_path):
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda number: publish(tmp_path, outputs(number)), range(40)))
