@@ -1,9 +1,7 @@
 # Each target makes its own environment. Choose the Python with, for instance, `make test PYTHON=python3.13`.
 PYTHON ?= python3
 BIN := .venv/bin
-BUILD_INPUTS := setup.py pyproject.toml $(wildcard engine/kernel/*.pyx engine/kernel/*.pxd parser/*.lark)
-# An editable install compiles none of our own Python, and builds no grammar tables.
-PRECOMPILE := $(BIN)/python -m compileall -q api models parser engine && $(BIN)/perilune check decks/tli/tli.deck >/dev/null
+BUILD_INPUTS := setup.py pyproject.toml $(wildcard engine/kernel/*.pyx engine/kernel/*.pxd)
 
 .PHONY: run test lint bench clean
 
@@ -31,13 +29,12 @@ $(BIN)/python:
 
 .venv/.installed: $(BUILD_INPUTS) | $(BIN)/python
 	$(BIN)/pip install -q -e '.[lunar]'
-	$(PRECOMPILE)
 	touch $@
 
-.venv/.installed-dev: $(BUILD_INPUTS) | $(BIN)/python
-	$(BIN)/pip install -q -e '.[lunar,cluster,dev]'
-	$(PRECOMPILE)
-	touch $@ .venv/.installed
+# Perilune is there already, so this only adds the extras, and compiles nothing again.
+.venv/.installed-dev: .venv/.installed
+	$(BIN)/pip install -q 'perilune[cluster,dev]'
+	touch $@
 
 .venv-peers/.installed: benchmarks/peers/requirements.txt
 	$(PYTHON) -m venv .venv-peers
