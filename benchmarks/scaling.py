@@ -30,8 +30,9 @@ def phases(folder: Path, count: int) -> tuple[str, list[object]]:
 
 
 def table_rows(folder: Path, count: int) -> tuple[str, list[object]]:
-    lines = "".join(f"{100 * n / (count - 1)!r},{math.sin(100 * n / (count - 1))!r}\n" for n in range(count))
-    (folder / f"{count}.csv").write_text("time [s],push [m/s]\n" + lines)
+    with (folder / f"{count}.csv").open("w") as file:  # line by line, since a child's peak memory starts at ours
+        file.write("time [s],push [m/s]\n")
+        file.writelines(f"{100 * n / (count - 1)!r},{math.sin(100 * n / (count - 1))!r}\n" for n in range(count))
     deck = f'table push {{ file = "{count}.csv", interpolation = cubic }}\n'
     return deck + 'phase go { duration = 100 s\nstate x { initial = 0 m, rate = "push(time)" } }', ["run"]
 
@@ -44,7 +45,7 @@ def runs(folder: Path, count: int) -> tuple[str, list[object]]:
 CASES: dict[str, tuple[Callable[[Path, int], tuple[str, list[object]]], int]] = {
     "days of flight": (flight_time, 1000),
     "phases": (phases, 50),
-    "table rows": (table_rows, 100_000),
+    "table rows": (table_rows, 40_000),
     "runs": (runs, 5000),
 }
 

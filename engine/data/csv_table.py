@@ -18,6 +18,7 @@ from perilune.models.sources import TableFile
 from perilune.models.units import parse_unit
 
 MAX_BYTES = 20_000_000
+MAX_LINES = 1_000_000
 _DELIMITERS = ";\t|, "
 _NUMBER = re.compile(r"[+-]?(?=[.,]?\d)[\d.,' ]{1,400}(?:[eEdD][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[.,' ])\d{3}(?:(?P=mark)\d{3})*")
@@ -79,7 +80,10 @@ def _lines(path: Path) -> list[Place]:
     with reading(path, "table file", MAX_BYTES):
         content = path.read_bytes()
     name = str(path)
-    lines = plain(decode(content, name)).split("\n")
+    lines = plain(decode(content, name)).rstrip().split("\n", MAX_LINES)
+    if len(lines) > MAX_LINES:
+        cure = "Keep only the rows that are needed."
+        raise InputError(Problem(f"this table has more than {MAX_LINES:,} lines", cure, Place(name)))
     return [Place(name, n, 0, line) for n, line in enumerate(lines, 1) if line.strip()]
 
 

@@ -70,6 +70,7 @@ def test_the_manual_gives_the_limits_that_the_code_has(repo):
     in_run += [rounds.MOST_ROUNDS, rounds.MOST_NODES, receding.MOST_CYCLES]
     in_files = [
         csv_table.MAX_BYTES,
+        csv_table.MAX_LINES,
         gravity_file.MAX_BYTES,
         harmonics.MAX_DEGREE,
         oem._LARGEST_FILE,

@@ -114,6 +114,8 @@ def test_doubtful_and_damaged_tables_are_refused_with_their_line(read, content, 
 def test_a_huge_or_missing_file_is_refused(read, tmp_path):
     with pytest.raises(InputError, match="larger than"):
         read(b"0" * (csv_table.MAX_BYTES + 1))
+    with pytest.raises(InputError, match="more than 1,000,000 lines"):
+        read(b"0,0\n" * (csv_table.MAX_LINES + 1))
     with pytest.raises(InputError, match="no table file"):
         read_table(tmp_path)
 
