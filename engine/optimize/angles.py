@@ -26,9 +26,12 @@ def _unwrap(statement: Statement, leg: Leg, path: Path, values: np.ndarray) -> P
         return np.hstack([leg.flow.value(points), *([leg.limits.value(points)] if leg.path else [])])
 
     original = effect(table)
+    sizes = np.maximum(np.abs(original), np.abs(effect(table + [n in angles for n in range(len(controls))]))).max(
+        axis=0
+    )
 
     def is_same(candidate: np.ndarray) -> bool:
-        return bool((np.abs(effect(candidate) - original) <= 1e-10 * np.abs(original).max(axis=0)).all())
+        return bool((np.abs(effect(candidate) - original) <= 1e-10 * np.nan_to_num(sizes)).all())
 
     turns = np.array(
         [n in angles and is_same(table + 2 * np.pi * (np.arange(len(controls)) == n)) for n in range(len(controls))]

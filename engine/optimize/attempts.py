@@ -14,15 +14,24 @@ from perilune.engine.optimize.optimum import Iteration, Status
 from perilune.engine.optimize.program import Program
 from perilune.engine.optimize.scaling import rescaled
 from perilune.engine.optimize.solved import Solved
-from perilune.engine.optimize.solver import INTERRUPTED, INVALID_NUMBER, SOLVED, STATUS_TEXT, Options, Problem
+from perilune.engine.optimize.solver import (
+    INFEASIBLE,
+    INTERRUPTED,
+    INVALID_NUMBER,
+    SOLVED,
+    STATUS_TEXT,
+    TOO_MANY_EQUALITIES,
+    Options,
+    Problem,
+)
 from perilune.engine.optimize.statement import Statement
 from perilune.engine.optimize.transcription import Transcription
 
 _GAIN = 10.0  # of the scaled objective, against the barrier and the solver's tolerance
 _COLD: Options = {"mu_init": 0.1, "max_iter": 400, "bound_push": 1e-3, "bound_frac": 1e-3}
 _FIRST: Options = {**_COLD, "theta_max_fact": 1.0, "max_iter": 200}  # never further from the constraints than at first
-_ADAPTIVE: Options = {**_COLD, "mu_strategy": "adaptive"}
-_CAUTIOUS: Options = {**_COLD, "mu_init": 1e-3, "theta_max_fact": 1.0, "max_iter": 600}
+_ADAPTIVE: Options = {**_COLD, "mu_strategy": "adaptive", "max_iter": 200}
+_CAUTIOUS: Options = {**_COLD, "mu_init": 1e-3, "theta_max_fact": 1.0, "max_iter": 400}
 _WARM: Options = {
     "mu_init": 1e-6,
     "max_iter": 100,
@@ -78,6 +87,13 @@ class Attempts:
             return solved
         raise SolveError("not_converged", self._explain(solved), solved.iterate)
 
+    def again(self, iterate: Iterate) -> Solved:
+        """Solve once from a guess."""
+        solved = self._once(self._mended(iterate), _FIRST, self._elastic)
+        if self._is_good(solved):
+            return solved
+        raise SolveError("not_converged", self._explain(solved), solved.iterate)
+
     def briefly(self, iterate: Iterate) -> list[Solved]:
         """Try a guess that nearly meets the constraints, and never let it stray. Return its solution, or none."""
         self._failure = self._once(iterate, {**_CAUTIOUS, "max_iter": 40}, self._elastic)
@@ -102,15 +118,24 @@ class Attempts:
         if self._is_good(first):
             return first
         self._refuse_settled(first)
-        if first.status not in (SOLVED, -10):  # no setting helps with those
-            for options in (_COLD,) if first.status in (2, INVALID_NUMBER) else (_ADAPTIVE, _COLD, _CAUTIOUS):
-                if self._is_good(solved := self._once(iterate, options, self._elastic)):
-                    return solved
-        starts = [iterate]
+        starts, statuses = [iterate], [first.status]
         for other in others():
             starts.append(other)
             if self._is_good(solved := self._once(self._mended(other), _FIRST, self._elastic)):
                 return solved
+            statuses.append(solved.status)
+        ways = [(iterate, _ADAPTIVE), (iterate, _COLD), (iterate, _CAUTIOUS)]
+        if any(leg.controls for leg in self.statement.legs):
+            ways.insert(1, (iterate.calmed(range(len(iterate.paths))), _FIRST))
+        for start, options in ways:
+            if (
+                statuses[-1] in (SOLVED, TOO_MANY_EQUALITIES)
+                or max(map(statuses.count, (INFEASIBLE, INVALID_NUMBER))) > 1
+            ):
+                break  # no other setting will help
+            if self._is_good(solved := self._once(start, options, self._elastic)):
+                return solved
+            statuses.append(solved.status)
         if first.status == INVALID_NUMBER:
             raise SolveError("failed", self._explain(first), first.iterate)
         return self._through_feasibility(starts, first)
@@ -118,14 +143,17 @@ class Attempts:
     def _through_feasibility(self, starts: list[Iterate], first: Solved, most_iterations: int = 400) -> Solved:
         """Look for the least violation. If it is none, go on from there with the constraints as penalties."""
         verdict = SolveError("not_converged", self._explain(first), first.iterate)
-        for start in starts:
-            nearest = self._once(start, {**_COLD, "max_iter": most_iterations}, 1.0, nearest=True)
+        for number, start in enumerate(starts):
+            if number > 1 and verdict.status == "infeasible":
+                break
+            nearest = self._once(start, {**_FIRST, "mu_init": 1e-3, "max_iter": most_iterations}, 1.0, nearest=True)
             if nearest.status != SOLVED:
                 continue
             if broken := feasibility.broken_rows(nearest, max(self._allowed, 1e-6)):
                 if verdict.status != "infeasible":
                     verdict = SolveError("infeasible", feasibility.conflict(nearest, broken), nearest.iterate)
-                continue
+                    continue
+                break  # two guesses agree
             feasible = rescaled(self.statement, nearest.iterate)
             for weight in (0.0, *_ELASTIC_WEIGHTS):
                 if self._is_good(solved := self._once(feasible, {**_COLD, "mu_init": 1e-3}, weight)):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -39,6 +40,10 @@ class Mesh(NamedTuple):
     @property
     def segments(self) -> int:
         return len(self.edges) - 1
+
+    @property
+    def is_calm(self) -> bool:
+        return self.arcs is not None and bool((self.arcs == SMOOTH).all())
 
     @property
     def stretches(self) -> np.ndarray:
@@ -83,6 +88,14 @@ class Iterate(NamedTuple):
     values: np.ndarray
     paths: tuple[Path, ...]
     scales: np.ndarray
+
+    def calmed(self, phases: Iterable[int]) -> Iterate:
+        """Return it with a cost on the ripples of every control of those phases."""
+        paths = list(self.paths)
+        for n in phases:
+            arcs = np.full(paths[n].controls[:, 0].shape, SMOOTH)
+            paths[n] = paths[n]._replace(mesh=paths[n].mesh._replace(arcs=arcs if arcs.size else None))
+        return self._replace(paths=tuple(paths))
 
 
 def resample(edges: np.ndarray, table: np.ndarray, mesh: Mesh) -> np.ndarray:

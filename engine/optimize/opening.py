@@ -52,10 +52,10 @@ class Opening:
             return self.attempts.warm(iterate)
 
         def others() -> Iterator[Iterate]:
-            yield from self._finer(choice)
             line = self._guess(self.easy, choice, straight=True)
             if not all(np.array_equal(a.states, b.states) for a, b in zip(line.paths, iterate.paths)):
                 yield line
+            yield from self._finer(choice)
 
         return self.attempts.cold(iterate, others)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from perilune.engine.optimize.attempts import Attempts, SolveError
 from perilune.engine.optimize.curvature import second_order
+from perilune.engine.optimize.events import cut_short, wrong_end
 from perilune.engine.optimize.opening import Opening
 from perilune.engine.optimize.optimum import Iteration, Optimum, SecondOrder, Status
 from perilune.engine.optimize.rounds import Answer, converge
@@ -18,7 +19,8 @@ from perilune.engine.simulate.simulator import Simulator
 from perilune.models.system import System
 
 _DECK = Plan()
-_MOST_SADDLES, _MOST_TIGHTENINGS = 5, 2
+_MOST_SADDLES, _MOST_TIGHTENINGS, _MOST_CUTS = 5, 2, 3
+_ROUGH = 1e3  # times the tolerance
 _STEPS_OFF = (0.1, -0.1, 0.01, -0.01)  # from a saddle, in the variables' own sizes
 
 
@@ -51,7 +53,7 @@ class Optimizer:
 
     def _concluded(self, attempts: Attempts, answer: Answer, plan: Plan) -> Optimum:
         """A constraint can be missed though every segment is within the tolerance. If so, aim for less."""
-        answer, verdict = self._leave_saddles(attempts, answer)
+        answer, verdict = self._leave_saddles(attempts, self._on_first_events(attempts, answer))
         optimum = self._verified(answer, verdict, plan)
         for _ in range(_MOST_TIGHTENINGS):
             if optimum.status != "inaccurate" or answer.remark or answer.error > self.system.tolerance:
@@ -62,6 +64,21 @@ class Optimizer:
             answer = tighter
             optimum = self._verified(answer, second_order(answer.solved)[0], plan)
         return optimum
+
+    def _on_first_events(self, attempts: Attempts, answer: Answer) -> Answer:
+        """Where a phase ends on a later turn of its `until`, solve again from the first one."""
+        for _ in range(_MOST_CUTS):
+            index, fraction = wrong_end(self.statement, answer.iterate) or (0, None)
+            if fraction is None:
+                break
+            try:
+                solved = attempts.warm(cut_short(self.statement, answer.iterate, index, fraction), insist=False)
+                answer = converge(attempts, self.simulator, solved, self.system.tolerance)
+            except SolveError as error:
+                if error.status == "interrupted":
+                    raise
+                break
+        return answer
 
     def _leave_saddles(self, attempts: Attempts, answer: Answer) -> tuple[Answer, SecondOrder]:
         verdict, direction = second_order(answer.solved)
@@ -99,6 +116,11 @@ class Optimizer:
         if verdict.verdict == "saddle":
             warnings.append(
                 f"this is a saddle, not an optimum: the objective improves along {', '.join(verdict.directions)}"
+            )
+        roughness = sum(float(assessment.roughness.sum()) for assessment in answer.assessments)
+        if roughness > _ROUGH * max(self.system.tolerance, 1e-8) and status == "converged" and self.system.objective:
+            warnings.append(
+                f"the mesh is too coarse for the controls: the optimum may be better by about {roughness:.0e} of its size"
             )
         optimum = Optimum(
             status, message or flight.failure, plan, flight, (), reflight, verdict, warnings=tuple(warnings)

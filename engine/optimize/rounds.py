@@ -23,7 +23,8 @@ from perilune.engine.simulate.simulator import Simulator
 MOST_ROUNDS = 30
 MOST_NODES = 50_000  # that refinement gives a phase
 _PATIENCE = 6  # rounds in which the error has to halve
-_POLISHING = 3  # rounds spent on the controls' shapes alone
+_WILD = 1e-2
+_POLISHING = 3  # rounds spent on the controls' shapes alone, unless each does much good
 _COARSENING = 3  # rounds that may also take edges away
 
 
@@ -45,12 +46,16 @@ def converge(attempts: Attempts, simulator: Simulator, solved: Solved, tolerance
     may_refine = [leg.phase.method.refine for leg in statement.legs]
     may_suppose, polished, refuted = True, 0, 0
     history: list[float] = []
+    roughness: list[float] = []
+    calm = {n for n in legs if solved.iterate.paths[n].mesh.is_calm}
     best: Answer | None = None
     while True:
         iterate = rescaled(statement, solved.iterate)
         answer = Answer(solved, iterate, [assess(solved, iterate, simulator, index) for index in legs])
         may_suppose &= refuted < _PATIENCE
         structures = [_structure(answer, n, tolerance, len(history), may_suppose and may_refine[n]) for n in legs]
+        for n in calm if may_suppose else ():
+            structures[n] = structures[n].calmed(statement.legs[n].controls)
         is_refuted = any(structure.is_refuted for structure in structures)
         refuted += is_refuted
         if not is_refuted and (best is None or answer.error <= max(best.error, tolerance)):
@@ -63,9 +68,21 @@ def converge(attempts: Attempts, simulator: Simulator, solved: Solved, tolerance
             a.errors.max(initial=0.0) > tolerance or s.is_refuted for a, s in zip(answer.assessments, structures)
         ]
         polished += not any(inaccurate)
-        rough = [a.roughness.max() > tolerance and polished <= _POLISHING for a in answer.assessments]
+        roughness.append(sum(a.roughness.sum() for a in answer.assessments))
+        may_polish = polished <= _POLISHING or roughness[-1] < roughness[-2] / 3
+        rough = [a.roughness.max() > tolerance and may_polish for a in answer.assessments]
         wanted = [n for n in legs if structures[n].is_refuted or (may_refine[n] and (inaccurate[n] or rough[n]))]
         following = unwrapped(statement, iterate) if len(history) <= _PATIENCE else None
+        wild = [n for n in wanted if may_refine[n] and n not in calm and _is_wild(answer.assessments[n])]
+        if following is None and wild and may_suppose and len(history) <= _PATIENCE:
+            calm.update(wild)
+            try:
+                solved = attempts.again(solved.transcription.iterate.calmed(wild))
+                continue
+            except SolveError as error:
+                if error.status == "interrupted":
+                    raise
+                calm.difference_update(wild)
         if following is None and wanted:
             paths = list(iterate.paths)
             for n in wanted:
@@ -106,6 +123,11 @@ def _structure(answer: Answer, index: int, tolerance: float, rounds: int, may_su
     is_plain = rounds > 0 or not solved.statement.legs[index].controls
     structure |= arcs_of(solved, index) | crests_of(mesh, answer.assessments[index], tolerance, may_add=is_plain)
     return structure | jumps_of(solved, index, structure) if rounds or mesh.arcs is not None else structure
+
+
+def _is_wild(errors: Assessment) -> bool:
+    """Say whether a control swings from node to node, so that the solver gains from what the states do not feel."""
+    return bool((np.minimum(errors.roughness, errors.misses.max(axis=1, initial=0.0)) > _WILD).any())
 
 
 def _given_up(best: Answer | None, last: Answer, remark: str) -> Answer:

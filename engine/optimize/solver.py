@@ -16,17 +16,18 @@ Options = Mapping[str, str | int | float]
 Ranges = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # the variables' two bounds, then the rows'
 Watcher = Callable[[int, float, float, float], None]  # the iteration, the objective, the two infeasibilities
 
-SOLVED, _ACCEPTABLE, INTERRUPTED, INVALID_OPTION, INVALID_NUMBER = 0, 1, 5, -12, -13
+SOLVED, _ACCEPTABLE, INFEASIBLE, _JAMMED, INTERRUPTED = 0, 1, 2, 3, 5
+TOO_MANY_EQUALITIES, INVALID_OPTION, INVALID_NUMBER = -10, -12, -13
 STATUS_TEXT = {  # IpReturnCodes_inc.h
-    2: "it found no nearby point that meets the constraints",
-    3: "its steps became too small",
+    INFEASIBLE: "it found no nearby point that meets the constraints",
+    _JAMMED: "its steps became too small",
     4: "the iterates grew without bound",
     -1: "it ran out of iterations",
     -2: "it could not get back to the constraints",
     -3: "it could not compute a step",
     -4: "it ran out of processor time",
     -5: "it ran out of time",
-    -10: "there are more equalities than unknowns",
+    TOO_MANY_EQUALITIES: "there are more equalities than unknowns",
     -11: "the problem is not well defined",
     INVALID_OPTION: "an option is not valid",
     INVALID_NUMBER: "an expression or its derivative is not a number",
@@ -56,6 +57,7 @@ _OUR_LINEAR_SOLVER: Options = {
 }
 _RIDGE_ITERATIONS = 10  # in a row, each of which met negative curvature
 _NUDGE = 1e-2
+_JAM, _TINY_SHARE = 40, 1e-2
 _LONG_STEP, _LEAST_DAMPING, _MOST_DAMPING = 0.5, 1e-2, 1e3
 
 
@@ -100,6 +102,7 @@ class Problem:
         self.curvature_structure = (np.append(column[upper], diagonal), np.append(column[lower], diagonal))
         self.metric = 1 / np.bincount(owners)[owners]  # of a step: each state and control counts as one number does
         self._damping = 0.0
+        self._shares: list[float] = []  # of each step, that the line search took
         bounds = (array[self.free] / self.scale for array in (program.lower, program.upper))
         limits = ((array / self.row_scale)[self.live] for array in (program.row_lower, program.row_upper))
         self.ranges: Ranges = (*bounds, *limits)  # type: ignore[assignment]
@@ -189,9 +192,10 @@ class Problem:
     def intermediate(self, mode: int, number: int, value: float, primal: float, dual: float, *figures: float) -> bool:
         if self.watcher:
             self.watcher(number, float(self._memory["rows"][1][OBJECTIVE]), primal, dual)
-        _, length, regularization, _, _, trials = figures
+        _, length, regularization, _, share, trials = figures
         if number and mode == 0:
             self._damp(length, trials)
+            self._shares.append(share)
         self._bent = self._bent + 1 if regularization > 0 and mode == 0 else 0
         if self._bent == _RIDGE_ITERATIONS and self._ridge is None:
             unmoved = np.abs(np.frombuffer(self._memory["rows"][0]) - self._first) < 1e-12
@@ -199,7 +203,12 @@ class Problem:
             if unmoved.any():
                 self._ridge = unmoved
                 return False
-        return not self.is_interrupted
+        return not (self.is_interrupted or self._is_jammed)
+
+    @property
+    def _is_jammed(self) -> bool:
+        """Whether most of the latest steps were cut to next to nothing. Another start is then a better bet."""
+        return sum(share < _TINY_SHARE for share in self._shares[-_JAM:]) > 0.8 * _JAM
 
     def _damp(self, length: float, trials: float) -> None:
         """Shorten the next steps after a long one had to be cut back: a line search alone cannot turn them."""
@@ -221,7 +230,8 @@ class Problem:
             x, info = run_ipopt(self, x, ranges, options, duals)
             if self._ridge is not None and not self.is_interrupted:
                 x, info = run_ipopt(self, x + _NUDGE * self._ridge, ranges, options, None)
-        status = INTERRUPTED if self.is_interrupted else SOLVED if info["status"] == _ACCEPTABLE else info["status"]
+        status = {_ACCEPTABLE: SOLVED, INTERRUPTED: _JAMMED}.get(info["status"], info["status"])
+        status = INTERRUPTED if self.is_interrupted else status
         return Solution(status, self.whole(x), self._physical(info["mult_g"]), info["mult_x_U"] - info["mult_x_L"])
 
     def _duals(self, x: np.ndarray, barrier: float) -> Duals | None:

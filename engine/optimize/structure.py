@@ -28,6 +28,11 @@ class Structure(NamedTuple):
         joined = (self.arcs + other.arcs, self.switches + other.switches, self.ties + other.ties)
         return Structure(*joined, self.is_refuted or other.is_refuted)
 
+    def calmed(self, controls: list[int]) -> "Structure":
+        """Return it with a cost on the ripples of those controls, but for any that have arcs already."""
+        explained = {arc.control for arc in self.arcs}
+        return self | Structure(tuple(Arc(n, 0.0, 1.0, SMOOTH) for n in controls if n not in explained))
+
     @property
     def is_supposed(self) -> bool:
         """Whether it holds the solver to something that the deck does not ask for, and that may prove wrong."""

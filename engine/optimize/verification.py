@@ -3,9 +3,8 @@
 import numpy as np
 
 from perilune.engine.optimize.accuracy import LENIENCE
-from perilune.engine.optimize.conditions import margin
+from perilune.engine.optimize.events import wrong_end
 from perilune.engine.optimize.feasibility import amount
-from perilune.engine.optimize.guess import along
 from perilune.engine.optimize.mesh import Iterate
 from perilune.engine.optimize.optimum import Reflight
 from perilune.engine.optimize.program import OBJECTIVE
@@ -67,6 +66,13 @@ def shortfall(answer: Answer, reflight: Reflight, flight: Flight) -> str:
     if not answer.is_settled:
         cure = "split the phase where the jump is, with `until` or a free duration, or make the expression smooth"
         return f"a rate jumps, and the solver could not follow when it does ({answer.remark}): {cure}"
+    if wrong := wrong_end(solved.statement, answer.iterate):
+        phase = system.phases[wrong[0]]
+        assert phase.until
+        cause = f'"{phase.until.name}" does not first turn true at the end of phase {phase.name}'
+        return (
+            f"{phase.until.place}: {cause}, so a flight would end elsewhere: add a `require path` that keeps it false"
+        )
     for outcome in flight.outcomes:
         if not outcome.is_met:
             constraint = outcome.constraint
@@ -79,20 +85,4 @@ def shortfall(answer: Answer, reflight: Reflight, flight: Flight) -> str:
         size = max(abs(solver), solved.problem.gain / abs(solved.problem.weights[OBJECTIVE]))
         if not abs(flight.objective - solver) <= _OBJECTIVE_LENIENCE * max(system.tolerance, 1e-10) * size:
             return f"flown again, the objective is {amount(flight.objective, unit)}, not {amount(solver, unit)}"
-    return _early_event(answer)
-
-
-def _early_event(answer: Answer) -> str:
-    """The solver only holds an `until` at its threshold when the phase ends. Check that it first turns true there."""
-    statement, (values, paths, _) = answer.solved.statement, answer.iterate
-    for leg, path in zip(statement.legs, paths):
-        until = leg.phase.until
-        if until is not None:
-            margins = along(statement, leg.phase, values, [margin(until.value)], path).ravel()[:-1]
-            signs = np.sign(margins)[np.abs(margins) > 1e-6 * np.abs(margins).max()]
-            if (np.diff(signs) > 0).any() or signs[-1:].sum() > 0:
-                cause = f'"{until.name}" does not first turn true at the end of phase {leg.phase.name}'
-                return (
-                    f"{until.place}: {cause}, so a flight would end elsewhere: add a `require path` that keeps it false"
-                )
     return ""

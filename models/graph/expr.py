@@ -101,7 +101,7 @@ def symbol(name: str) -> Expr:
     return node("symbol", (), name)
 
 
-ZERO, ONE, TWO, HALF, MINUS_ONE, INFINITY = map(const, (0.0, 1.0, 2.0, 0.5, -1.0, math.inf))
+ZERO, ONE, MINUS_ONE, INFINITY = map(const, (0.0, 1.0, -1.0, math.inf))
 
 
 def _divide(a: float, b: float) -> float:

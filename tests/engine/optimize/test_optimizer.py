@@ -157,7 +157,7 @@ def test_the_translunar_burn_does_not_depend_on_the_method(run_deck, repo, metho
 
 
 def test_the_translunar_optimum_matches_the_verified_table_and_flies_again(run_deck, repo):
-    # Burn, node and the rest were verified by a separate program; Witzberger (2011) has 395.2606 s with other constants.
+    # The rows were verified by a separate program; Witzberger (2011) has 395.2606 s with other constants.
     text = (repo / "decks/tli/tli.deck").read_text().replace('"tli_stack.inc"', f'"{repo}/decks/tli/tli_stack.inc"')
     table = [
         ("burn.start.arg_latitude", "deg", 208.95316, 0.01),

@@ -129,7 +129,7 @@ def test_the_junctions_of_a_path_constraint_get_close_mesh_points(run_deck, repo
 
 
 def test_a_fixed_step_too_long_for_the_tolerance_is_inaccurate(run_deck, repo):
-    method = "method explicit { integrator = euler, step = 0.1, refine = false }"
+    method = "method explicit { integrator = euler, step = 0.5 }"
     text = (repo / "decks/benchmarks/orbit_raising.deck").read_text()
     ran = run_deck(text.replace("phase raise {", f"phase raise {{ {method}"))
     assert (ran.code, ran.summary["status"]) == (3, "inaccurate")
@@ -159,7 +159,7 @@ def test_a_crest_cannot_hide_between_nodes(run_deck):
         ("if(time < k, 1, 0)", 3.2),
         ("if(x < k, 1, 0.1)", 3.0),  # x ends at k + 0.1 (5 - k)
         ("0.5 + 0.5 * sign(k - time)", 3.2),
-        ("floor(time / k) * 0.8", 5 / 3 + 1 / 3),  # 0.8 (k + 2 (5 - 2 k))
+        ("mod(time, k) * 0.64", (10 + math.sqrt(10)) / 6),  # 0.64 (k^2 + (5 - 2 k)^2 / 2)
     ],
 )
 def test_the_time_of_a_jump_in_a_rate_is_optimized(run_deck, rate, best, method):

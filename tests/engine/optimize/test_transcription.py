@@ -88,7 +88,7 @@ def check_derivatives(program, step, tolerance):
 )
 def test_a_whole_problems_derivatives_match_finite_differences(tmp_path, methods, knots):
     text = EVERYTHING.replace("FIRST", methods[0]).replace("SECOND", methods[1])
-    check_derivatives(program_of(Case(tmp_path / "all.deck", text=text), knots), 1e-6, 1e-7)
+    check_derivatives(program_of(Case(tmp_path / "all.deck", text=text), knots), 1e-5, 1e-7)
 
 
 def test_the_translunar_problems_derivatives_match_finite_differences(repo):

@@ -1,0 +1,35 @@
+"""The solver only holds an `until` at its threshold when the phase ends. A flight ends where it first turns true."""
+
+import numpy as np
+
+from perilune.engine.optimize.conditions import margin
+from perilune.engine.optimize.guess import along
+from perilune.engine.optimize.mesh import Iterate, Mesh, Path
+from perilune.engine.optimize.statement import Statement, at
+
+
+def wrong_end(statement: Statement, iterate: Iterate) -> tuple[int, float | None] | None:
+    """Return a phase that a flight would end elsewhere, and the fraction of it at which, if that is sooner."""
+    for index, (leg, path) in enumerate(zip(statement.legs, iterate.paths)):
+        if leg.phase.until is not None:
+            margins = along(statement, leg.phase, iterate.values, [margin(leg.phase.until.value)], path).ravel()[:-1]
+            is_clear = np.abs(margins) > 1e-6 * np.abs(margins).max()
+            signs, fractions = np.sign(margins[is_clear]), path.mesh.fractions().ravel()[:-1][is_clear]
+            turns = fractions[1:][np.diff(signs) > 0]
+            if len(turns) or signs[-1:].sum() > 0:
+                return index, float(turns[0]) if len(turns) else None
+    return None
+
+
+def cut_short(statement: Statement, iterate: Iterate, index: int, fraction: float) -> Iterate:
+    """Return the trajectory with one phase ending at that fraction of itself."""
+    phase, path, values = statement.legs[index].phase, iterate.paths[index], iterate.values.copy()
+    mesh = Mesh(np.linspace(0, 1, path.mesh.segments + 1), path.mesh.nodes)
+    _, states, controls = path.on(mesh._replace(edges=mesh.edges * fraction))
+    values[statement.layout[phase.duration]] *= fraction
+    values[[statement.layout[at(phase, "end", local)] for local in phase.locals[2:]]] = [
+        *states[-1, -1],
+        *controls[-1, -1],
+    ]
+    paths = (*iterate.paths[:index], Path(mesh, states, controls), *iterate.paths[index + 1 :])
+    return iterate._replace(values=values, paths=paths)
