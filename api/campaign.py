@@ -76,6 +76,10 @@ def _job(case: Case, seed: int | None, start: Path | Result | None, laws: Laws) 
             Problem("the deck disperses nothing, so every run would be the same", cure, Place(str(case.path)))
         )
     solution, notes = starting_solution(start, system)
+    replaced = {setting.partition("=")[0].strip() for setting in case.settings} & {
+        d.address for d in system.dispersions
+    }
+    notes += tuple(f"`{address}` is set, but its `disperse` line gives it in every run" for address in sorted(replaced))
     seed = system.seed if seed is None else int(seed)
     job = Job(case, Draws(system.dispersions, seed), (), laws, solution)
     if system.mode == "optimize":  # every run starts from the nominal optimum

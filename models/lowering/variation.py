@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from perilune.models import addresses
@@ -30,6 +30,18 @@ def _walked(block: Block) -> list[Statement]:
     return [line for name, line in block.given.items() if name != "steps"]
 
 
+def _dispersed(mission: MissionScope) -> Iterator[Statement]:
+    """Give the `disperse` lines. One with lists of three stands for a line for each component."""
+    for line in mission.root.lines("disperse"):
+        given = line.value.args if line.value.op == "call" else ()
+        if {len(node.args) for node in given if node.op == "list"} != {3}:
+            yield line
+            continue
+        for at, axis in enumerate(addresses.AXES):
+            arguments = tuple(node.args[at] if node.op == "list" else node for node in given)
+            yield line._replace(name=f"{line.name}.{axis}", value=line.value._replace(args=arguments))
+
+
 def mark(mission: MissionScope, varied: Iterable[str]) -> None:
     """Note which numbers are to be parameters. A sweep's address that the deck lacks is left to a setting."""
     for address in varied:
@@ -38,7 +50,7 @@ def mark(mission: MissionScope, varied: Iterable[str]) -> None:
         except InputError:
             continue
     walked = [line for block in mission.root.children("continuation") for line in _walked(block)]
-    for line in (*mission.root.lines("disperse"), *walked):
+    for line in (*_dispersed(mission), *walked):
         if spot := mission.attempt(_spot, mission, line.name, line.place):
             mission.varied.setdefault(spot, line.name)
 
@@ -106,7 +118,7 @@ def dispersions(mission: MissionScope) -> tuple[Dispersion, ...]:
         if found.setdefault(new.address, new) is not new:
             fail(f"`{line.name}` is dispersed twice", f"The first is at {found[new.address].place}.", line.place)
 
-    for line in mission.root.lines("disperse"):
+    for line in _dispersed(mission):
         mission.attempt(add, line)
     return tuple(found.values())
 

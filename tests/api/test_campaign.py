@@ -75,6 +75,24 @@ def test_one_run_alone_gives_the_same_bits_and_its_history(campaign):
     assert runs_of(campaign(THROW, "--runs", 3, "--seed", 4, out="few")).iloc[:, :5].equals(runs_of(whole).iloc[:3, :5])
 
 
+def test_a_vector_is_dispersed_by_components(campaign):
+    deck = """
+    disperse r.initial = normal([1, 2, 3] km, [10, 0, 30] m)
+    phase wait { duration = 1 s }
+    state r { initial = [0, 0, 0] km, rate = [0, 0, 0] m/s }
+    report height = "r.z" as m
+    """
+    runs = runs_of(campaign(deck, "--runs", 400).ok())
+    drawn = runs[[f"r.initial.{axis} [km]" for axis in "xyz"]]
+    assert list(drawn.mean()) == approx([1, 2, 3], abs=0.005)
+    assert list(drawn.std()) == approx([0.01, 0, 0.03], rel=0.11)
+    assert list(runs["height [m]"]) == approx(list(1e3 * drawn.iloc[:, 2]))
+
+
+def test_setting_what_is_dispersed_warns(campaign):
+    assert "`speed` is set, but its `disperse` line" in campaign(THROW, "--runs", 2, "--set", "speed=5 m/s").ok().stderr
+
+
 def test_a_failed_run_is_a_row_with_its_reason(campaign):
     ran = campaign(THROW + 'report root = "sqrt(speed / (1 m/s) - 100)"', "--runs", 40).ok()
     runs = runs_of(ran)
