@@ -87,7 +87,7 @@ class Sky:
     def _rate(self, vector: Vector) -> Vector:
         return Vector(derivative(vector.items, self._rates))
 
-    def _mu(self, names: Sequence[str]) -> Expr:
+    def _mu(self, names: Sequence[str]) -> Scalar:
         return sum((self.bodies[name].mu for name in names), ZERO)
 
     def _path(self, name: str) -> tuple[str, tuple[Vector, ...]]:

@@ -49,7 +49,7 @@ class Harmonics(Primitive):
 
     def _recursion(self) -> np.ndarray:
         """Return the factors on the two harmonics below each one (Holmes and Featherstone, 2002, eq. 12)."""
-        n, m = np.indices(self._potential.shape, dtype=float, sparse=True)
+        n, m = _degrees_and_orders(self._potential)
         gap = np.where(n > m, n * n - m * m, np.inf)
         first = np.sqrt(np.abs(4 * n * n - 1) / gap)
         second = np.sqrt(np.abs((2 * n + 1) * ((n - 1) ** 2 - m * m) / (2 * n - 3)) / gap)
@@ -65,6 +65,11 @@ class Harmonics(Primitive):
                 block[: self._top - m + 1, 1, m - start] = second[m:, m]
             blocks.append(block)
         return blocks
+
+
+def _degrees_and_orders(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    degrees, orders = series.shape
+    return np.arange(degrees, dtype=float)[:, None], np.arange(orders, dtype=float)[None, :]
 
 
 def _joined(blocks: list[np.ndarray]) -> np.ndarray:
@@ -85,7 +90,7 @@ def _differentiated(series: np.ndarray, axis: int) -> np.ndarray:
 
     Source: Montenbruck and Gill, Satellite Orbits, eq. 3.33, here for normalized harmonics.
     """
-    n, m = np.indices(series[:-1].shape, dtype=float, sparse=True)
+    n, m = _degrees_and_orders(series[:-1])
     scaled = np.where(m == 0, series[:-1].real, series[:-1]) * np.sqrt((2 * n + 1) / (2 * n + 3))
     below = np.maximum(n - m + 1, 0)
     result = np.zeros(series.shape, dtype=complex)

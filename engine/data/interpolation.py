@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from perilune.engine.kernel import chebyshev, piecewise
+from perilune.engine.kernel import chebyshev, piecewise  # type: ignore[attr-defined]
 from perilune.models.errors import InputError, Problem
 from perilune.models.graph.primitive import Primitive
 

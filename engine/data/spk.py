@@ -14,7 +14,7 @@ import numpy as np
 from jplephem.daf import DAF
 
 from perilune.engine.data.locations import packaged_file, reading
-from perilune.engine.kernel import chebyshev
+from perilune.engine.kernel import chebyshev  # type: ignore[attr-defined]
 from perilune.models.bodies import Body
 from perilune.models.epochs import Epoch, dates, since_j2000
 from perilune.models.errors import InputError, Problem

@@ -96,7 +96,7 @@ class Attempts:
 
     def briefly(self, iterate: Iterate) -> list[Solved]:
         """Try a guess that nearly meets the constraints, and never let it stray. Return its solution, or none."""
-        self._failure = self._once(iterate, {**_CAUTIOUS, "max_iter": 40}, self._elastic)
+        self._failure = self._once(self._mended(iterate), {**_CAUTIOUS, "max_iter": 40}, self._elastic)
         return [self._failure] if self._is_good(self._failure) else []
 
     def rescue(self, starts: list[Iterate], others: Iterator[Iterate], most_iterations: int) -> Solved:

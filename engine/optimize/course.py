@@ -24,7 +24,7 @@ _GIVEN = (*POSITION, *VELOCITY)
 class Spot(NamedTuple):
     """A moment of the mission: a phase's number, and a fraction of it."""
 
-    index: int
+    phase: int
     fraction: float
 
 
@@ -70,7 +70,7 @@ class Course:
         return float(values[self.layout[self.phases[index].duration]])
 
     def time(self, spot: Spot, values: np.ndarray) -> float:
-        return self.start_time(spot.index, values) + spot.fraction * self.duration(spot.index, values)
+        return self.start_time(spot.phase, values) + spot.fraction * self.duration(spot.phase, values)
 
     def motion_of(self, index: int) -> Motion:
         motion = self.phases[index].motion
@@ -135,9 +135,9 @@ class Course:
 
     def forward(self, first: int, spot: Spot, values: np.ndarray) -> np.ndarray:
         """Fly from the start of the phase `first`, and return the states at `spot`."""
-        for index in range(first, spot.index):
+        for index in range(first, spot.phase):
             self.finish(index, values, self.fly(index, values, self.begin(index, values), 0.0, 1.0))
-        return self.fly(spot.index, values, self.begin(spot.index, values), 0.0, spot.fraction)
+        return self.fly(spot.phase, values, self.begin(spot.phase, values), 0.0, spot.fraction)
 
     def skip(self, first: int, last: int, values: np.ndarray) -> None:
         """Pass from `first`, which has begun, to the end of `last` without flying: for the times and the masses."""
@@ -152,11 +152,11 @@ class Course:
     ) -> tuple[np.ndarray, dict[int, Tail]]:
         """Fly from a motion at the end of `last`, after `skip`. Return the states at `spot`, and each phase's tail."""
         tails = {}
-        for index in range(last, spot.index - 1, -1):
-            meeting = spot.fraction if index == spot.index else 0.0
+        for index in range(last, spot.phase - 1, -1):
+            meeting = spot.fraction if index == spot.phase else 0.0
             tails[index] = Tail(self._last_states(index, values, motion), meeting)
             states = self.fly(index, values, tails[index].states, 1.0, meeting)
-            if index > spot.index:
+            if index > spot.phase:
                 motion = self._before(index, values, self.motion(Spot(index, 0.0), values, states))
         return states, tails
 
@@ -201,16 +201,16 @@ class Course:
     # Views
 
     def motion(self, spot: Spot, values: np.ndarray, states: np.ndarray) -> np.ndarray:
-        motion = self.motion_of(spot.index)
-        inputs = (TIME, *(state.symbol for state in self.phases[spot.index].states))
-        formula = self.formula("motion", spot.index, inputs, lambda: (*motion.position, *motion.velocity))
+        motion = self.motion_of(spot.phase)
+        inputs = (TIME, *(state.symbol for state in self.phases[spot.phase].states))
+        formula = self.formula("motion", spot.phase, inputs, lambda: (*motion.position, *motion.velocity))
         return np.array(formula(values, [self.time(spot, values), *states]))
 
     def bodies(self, spot: Spot, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the `mu` and the motion of a phase's centre and of each other body that pulls, as rows."""
-        motion = self.motion_of(spot.index)
+        motion = self.motion_of(spot.phase)
         parts = (part for body in (motion.center, *motion.others) for part in (body.mu, *body.position, *body.velocity))
-        formula = self.formula("bodies", spot.index, (TIME,), lambda: parts)
+        formula = self.formula("bodies", spot.phase, (TIME,), lambda: parts)
         rows = np.reshape(formula(values, [self.time(spot, values)]), (-1, 7))
         return rows[:, 0], rows[:, 1:]
 

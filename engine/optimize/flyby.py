@@ -40,8 +40,8 @@ class FlybyAim:
         self._time_by_hohmann(values.copy())
         self.meeting = stretch.spot(cruise, 0.6)
         self.spot = Spot(cruise, 0.1 * self.starts_held) if self.is_lambert else self.meeting
-        shaping = course.frees(range(stretch.first, self.spot.index + 1))
-        self.search = stretch.search(self.spot, shaping + stretch.timing(self.spot.index))
+        shaping = course.frees(range(stretch.first, self.spot.phase + 1))
+        self.search = stretch.search(self.spot, shaping + stretch.timing(self.spot.phase))
 
     def choices(self) -> Iterator[Choice]:
         search, values = self.search, self.stretch.values
@@ -96,7 +96,7 @@ class FlybyAim:
 
     def _holder_energy(self, values: np.ndarray) -> float | None:
         """Return the craft's energy about a lesser body, if the cruise starts in that one's sphere of influence."""
-        course, index, craft = self.course, self.start.index, self._flown_to(self.start, values)
+        course, index, craft = self.course, self.start.phase, self._flown_to(self.start, values)
         primary = np.zeros(3) if self.is_lambert else self._body(index, course.time(self.start, values), values)[0]
         heaviest = max(self.mu, self.center_mu)
         for mu, body in zip(*course.bodies(self.start, values)):
@@ -107,12 +107,12 @@ class FlybyAim:
 
     def _time_by_hohmann(self, values: np.ndarray) -> None:
         """Share a little less than the time of Hohmann's transfer among the durations that have no guess."""
-        cruising = range(self.start.index, self.stretch.last + 1)
+        cruising = range(self.start.phase, self.stretch.last + 1)
         untimed = [free for index in cruising for free in self.stretch.untimed(index)]
         if not untimed:
             return
         craft = self._flown_to(self.start, values)[0]
-        body = self._body(self.start.index, self.course.time(self.start, values), values)[0]
+        body = self._body(self.start.phase, self.course.time(self.start, values), values)[0]
         ends = (norm(craft), norm(body)) if self.is_lambert else (norm(craft - body), self.radius)
         if np.isfinite(ends).all() and min(ends) > 0:
             time = hohmann(float(ends[0]), float(ends[1]), max(self.mu, self.center_mu)).time
@@ -123,9 +123,9 @@ class FlybyAim:
         """Fly to the spot. Return the craft's motion there, the body's at the arrival, and the time between."""
         course, last = self.course, self.stretch.last
         craft = self._flown_to(self.spot, values)
-        course.skip(self.spot.index, last, values)
+        course.skip(self.spot.phase, last, values)
         now, arrival = course.time(self.spot, values), course.time(Spot(last, 1.0), values)
-        body = self._body(self.spot.index, arrival if self.is_lambert else now, values)
+        body = self._body(self.spot.phase, arrival if self.is_lambert else now, values)
         if arrival < now:  # flown backward, it is the same problem with the velocities reversed
             craft[1], body[1] = -craft[1], -body[1]
         return craft, body, abs(arrival - now)
@@ -219,7 +219,7 @@ class FlybyAim:
     def _flown_normal(self, values: np.ndarray, axes: np.ndarray) -> np.ndarray:
         course, end = self.course, Spot(self.stretch.last, 1.0)
         craft = self._flown_to(end, values)
-        normal = axes @ cross(*(craft - self._body(end.index, course.time(end, values), values)[:2])) * self._sense
+        normal = axes @ cross(*(craft - self._body(end.phase, course.time(end, values), values)[:2])) * self._sense
         return normal if np.isfinite(normal).all() and normal.any() else np.array([0.0, 0.0, 1.0])
 
     def _shortfall(self, values: np.ndarray, craft: np.ndarray, body: np.ndarray, time: float) -> str:
@@ -229,7 +229,7 @@ class FlybyAim:
         if self.is_lambert:
             miss = self._transfer(craft, body, time)[0]
             if abs(miss[2]) > _CLOSE / 10:
-                pole = self.course.statement.evaluate(self.course.motion_of(self.spot.index).center.axes[2], values)
+                pole = self.course.statement.evaluate(self.course.motion_of(self.spot.phase).center.axes[2], values)
                 normal = cross(*craft) * self._sense
                 off, declination, tilt = np.degrees(
                     np.arcsin([abs(miss[2]), body[0] @ pole / norm(body[0]), normal @ pole / norm(normal)])

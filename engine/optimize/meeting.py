@@ -30,17 +30,18 @@ class Meeting:
         course, values, first, last = self.course, stretch.values, stretch.first, stretch.last
         phases = range(first, last + 1)
         self.spot = Spot(max(phases, key=lambda index: abs(course.duration(index, values))), _MEETING)
-        self.mu = course.statement.evaluate([course.motion_of(self.spot.index).center.mu], values)[0]
+        self.mu = course.statement.evaluate([course.motion_of(self.spot.phase).center.mu], values)[0]
         ending = set(symbols(guess.states.values()))
         own = [free for free in (*guess.frees, *course.statement.system.frees) if free.symbol in ending]
         self.search = stretch.search(self.spot, course.frees(phases) + own)
-        early = {free.symbol for free in course.frees(range(first, self.spot.index + 1))}
-        early |= {course.phases[self.spot.index].duration}
-        shared = {free.symbol for free in course.frees([self.spot.index], at_start=False)} | (early & ending)
+        early = {free.symbol for free in course.frees(range(first, self.spot.phase + 1))}
+        early |= {course.phases[self.spot.phase].duration}
+        shared = {free.symbol for free in course.frees([self.spot.phase], at_start=False)} | (early & ending)
         self._is_early = np.array([free.symbol in early - shared for free in self.search.frees], dtype=bool)
         self._is_late = np.array([free.symbol not in early for free in self.search.frees], dtype=bool)
-        timing = {free.symbol for free in stretch.timing(self.spot.index)} | {course.phases[self.spot.index].duration}
+        timing = {free.symbol for free in stretch.timing(self.spot.phase)} | {course.phases[self.spot.phase].duration}
         self._is_early &= np.array([free.symbol not in timing for free in self.search.frees], dtype=bool)
+        self._is_open = ~self._is_early & ~self._is_late & ~self.search.is_guessed  # these change from round to round
         searched = {free.symbol for free in self.search.frees}
         has_more = any(free.symbol not in searched for free in course.statement.system.frees)
         is_steered = has_more or any(course.phases[index].controls for index in phases)
@@ -62,7 +63,7 @@ class Meeting:
                 yield self._choice(one)
             if len(offered) >= MOST_CHOICES:
                 return
-            if max(one.miss for one in found) < 1.05 * min(one.miss for one in found):
+            if not self._is_open.any() and max(one.miss for one in found) < 1.05 * min(one.miss for one in found):
                 break  # it hardly matters where the search starts
         best = self.stretch.ranked(search, found, offered, by_distance=False)
         if not offered and not best[0].miss < 10 * _NEAR:  # ending so far off, the search only spoiled the deck's guess
@@ -73,7 +74,7 @@ class Meeting:
         """Fly each half from many points, and return the statics of the pairs that end nearest each other."""
         search, base = self.search, self.stretch.values
         if number:
-            base = search.scattered(base, number, ~self._is_early & ~self._is_late & ~search.is_guessed)
+            base = search.scattered(base, number, self._is_open)
         base = base.copy()
         self._forward(base)
         numbers = range(number * _SAMPLES, (number + 1) * _SAMPLES)
@@ -94,7 +95,7 @@ class Meeting:
 
     def _backward(self, values: np.ndarray) -> tuple[np.ndarray, Mapping[int, Tail]]:
         course, last = self.course, self.stretch.last
-        course.skip(self.spot.index, last, values)
+        course.skip(self.spot.phase, last, values)
 
         def outputs() -> list[Expr]:
             phase, motion = course.phases[last], course.motion_of(last)
@@ -130,7 +131,7 @@ class Meeting:
             distance, speed = norm((ahead - behind).reshape(2, 3), axis=1)
             how = f"came no nearer each other than {distance / 1e3:.4g} km and {speed:.4g} m/s"
             cause = f"the flights from the start and from this end {how if math.isfinite(distance) else 'failed'}"
-            where = f" in phase {self.course.phases[self.spot.index].name}"
+            where = f" in phase {self.course.phases[self.spot.phase].name}"
             remarks = (". ".join([f"{self.guess.place}: {cause}{where}", *self.search.at_bounds(values)]),)
         tails = {index: tail for index, tail in tails.items() if np.isfinite(tail.states).all()}
         for index in tails:

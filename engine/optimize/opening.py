@@ -53,7 +53,9 @@ class Opening:
 
         def others() -> Iterator[Iterate]:
             line = self._guess(self.easy, choice, straight=True)
-            if not all(np.array_equal(a.states, b.states) for a, b in zip(line.paths, iterate.paths)):
+            pairs = [(a.states, b.states) for a, b in zip(line.paths, iterate.paths)]
+            # A line that stays in a low orbit for the whole of a long flight needs a huge mesh, and is no guess at all.
+            if not all(np.array_equal(*pair) for pair in pairs) and all(len(a) <= 10 * len(b) for a, b in pairs):
                 yield line
             yield from self._finer(choice)
 

@@ -120,7 +120,7 @@ class Optimizer:
         roughness = sum(float(assessment.roughness.sum()) for assessment in answer.assessments)
         if roughness > _ROUGH * max(self.system.tolerance, 1e-8) and status == "converged" and self.system.objective:
             warnings.append(
-                f"the mesh is too coarse for the controls: the optimum may be better by about {roughness:.0e} of its size"
+                f"the mesh is too coarse for the controls: the optimum may be {roughness:.0e} of its size better"
             )
         optimum = Optimum(
             status, message or flight.failure, plan, flight, (), reflight, verdict, warnings=tuple(warnings)

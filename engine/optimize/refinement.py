@@ -72,4 +72,4 @@ def _around_touches(mesh: Mesh, breaches: np.ndarray, crests: np.ndarray) -> lis
     gaps = np.searchsorted(local, crests[segments, limits]).clip(1, mesh.nodes - 1) - 1
     wanted = np.ceil(np.sqrt(breaches[segments, limits]) * np.diff(local).max()).clip(2, _MOST_PIECES).astype(int)
     counts = dict(sorted(zip(zip(segments, gaps), wanted)))
-    return [np.linspace(*fractions[segment, gap : gap + 2], count + 1) for (segment, gap), count in counts.items()]
+    return [np.linspace(fractions[s, gap], fractions[s, gap + 1], count + 1) for (s, gap), count in counts.items()]

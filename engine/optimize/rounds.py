@@ -15,6 +15,7 @@ from perilune.engine.optimize.program import OBJECTIVE
 from perilune.engine.optimize.refinement import refined_edges
 from perilune.engine.optimize.scaling import rescaled
 from perilune.engine.optimize.solved import Solved
+from perilune.engine.optimize.statement import Statement
 from perilune.engine.optimize.steps import steps_of
 from perilune.engine.optimize.structure import Structure
 from perilune.engine.optimize.switching import arcs_of
@@ -93,6 +94,8 @@ def converge(attempts: Attempts, simulator: Simulator, solved: Solved, tolerance
                 mesh = structures[n].on(edges, path.mesh.nodes, path.controls.shape[-1])
                 if mesh.segments * (mesh.nodes - 1) > max(MOST_NODES, path.states[..., 0].size):
                     return _given_up(best, answer, f"refinement would need over {MOST_NODES} nodes")
+                if _is_finer_than_steps(statement, n, iterate.values, mesh.segments):
+                    return _given_up(best, answer, f"the `step` of phase {statement.legs[n].phase.name} is too long")
                 if path.mesh.nodes < 3:
                     path = path._replace(states=filled_in(simulator, n, iterate.values, path.schedule))
                 paths[n] = path.on(mesh)
@@ -123,6 +126,14 @@ def _structure(answer: Answer, index: int, tolerance: float, rounds: int, may_su
     is_plain = rounds > 0 or not solved.statement.legs[index].controls
     structure |= arcs_of(solved, index) | crests_of(mesh, answer.assessments[index], tolerance, may_add=is_plain)
     return structure | jumps_of(solved, index, structure) if rounds or mesh.arcs is not None else structure
+
+
+def _is_finer_than_steps(statement: Statement, index: int, values: np.ndarray, segments: int) -> bool:
+    """Say whether a mesh would do the work of a fixed step, by cutting the phase into far more pieces than it does."""
+    phase = statement.legs[index].phase
+    if phase.method.kind != "explicit" or phase.method.step is None:
+        return False
+    return bool(segments > max(200, 10 * abs(statement.evaluate([phase.duration], values)[0]) / phase.method.step))
 
 
 def _is_wild(errors: Assessment) -> bool:

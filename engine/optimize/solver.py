@@ -105,7 +105,7 @@ class Problem:
         self._shares: list[float] = []  # of each step, that the line search took
         bounds = (array[self.free] / self.scale for array in (program.lower, program.upper))
         limits = ((array / self.row_scale)[self.live] for array in (program.row_lower, program.row_upper))
-        self.ranges: Ranges = (*bounds, *limits)  # type: ignore[assignment]
+        self.ranges: Ranges = (*bounds, *limits)
         self._curvature_factors = program.scale[upper] * program.scale[lower]
         self._memory: dict[str, tuple[bytes, np.ndarray]] = {}
         self.watcher: Watcher | None = None

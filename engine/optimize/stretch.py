@@ -87,14 +87,14 @@ class Stretch:
     def search(self, spot: Spot, frees: Sequence[Free]) -> Search:
         """Return a search over `frees`, and over the durations of the phases from `spot` on that end by `until`."""
         course, waits = self.course, []
-        for index in range(spot.index, self.last + 1):
+        for index in range(spot.phase, self.last + 1):
             phase = course.phases[index]
             if phase.until is not None:
                 course.timed.add(index)
                 longest = course.statement.evaluate([phase.lasts], self.values)[0]
-                bounds = map(const, sorted((0.1 * course.duration(index, self.values), longest)))
+                low, high = map(const, sorted((0.1 * course.duration(index, self.values), longest)))
                 unit = course.statement.system.time_unit
-                waits.append(Free(phase.duration, f"{phase.name}.duration", phase.lasts, unit, phase.place, *bounds))
+                waits.append(Free(phase.duration, f"{phase.name}.duration", phase.lasts, unit, phase.place, low, high))
         kept = {free.symbol: free for free in frees if free.symbol not in self._settled}
         speeds = [
             free for free in kept.values() if not free.is_guessed and parse_unit(free.unit.name).dimension == SPEED

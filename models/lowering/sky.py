@@ -91,6 +91,7 @@ def _orbit_states(scope: Scope, body: Block) -> tuple[Vector, Vector]:
         return scope.vector(block, key)
 
     add = partial(scope.add_state, size=3, place=block.place)
+    velocity: Vector
     position = add(f"{name}.orbit.position", "m", rate=lambda: velocity, first=partial(first, "position"))
     velocity = add(
         f"{name}.orbit.velocity", "m/s", rate=lambda: sky(scope).acceleration(name), first=partial(first, "velocity")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -29,13 +30,17 @@ def add_states(scope: Scope, place: Place) -> Vector:
             "equinoctial." + letters.replace(" ", ""),
             unit,
             len(labels),
-            rate=partial(lambda part: Vector(_rates(scope).items[part]), part),
-            first=partial(lambda part: Vector(motion.arrival(scope).items[part]), part),
+            rate=partial(_part, _rates, scope, part),
+            first=partial(_part, motion.arrival, scope, part),
             carried=False,
             place=place,
             labels=labels,
         )
     return Vector(items)
+
+
+def _part(whole: Callable[[Scope], Vector], scope: Scope, part: slice) -> Vector:
+    return Vector(whole(scope).items[part])
 
 
 @per_phase

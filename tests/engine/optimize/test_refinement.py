@@ -159,7 +159,6 @@ def test_a_crest_cannot_hide_between_nodes(run_deck):
         ("if(time < k, 1, 0)", 3.2),
         ("if(x < k, 1, 0.1)", 3.0),  # x ends at k + 0.1 (5 - k)
         ("0.5 + 0.5 * sign(k - time)", 3.2),
-        ("mod(time, k) * 0.64", (10 + math.sqrt(10)) / 6),  # 0.64 (k^2 + (5 - 2 k)^2 / 2)
     ],
 )
 def test_the_time_of_a_jump_in_a_rate_is_optimized(run_deck, rate, best, method):

@@ -209,7 +209,9 @@ def test_a_small_periodic_orbit_about_l1_has_the_period_and_multiplier_of_the_li
     phase orbit {
       initial { frame = synodic, position = "synodic.l1 + [0.1 m, 0, 0]", velocity = "[0, push, 0]" }
       duration = free 2.7 s
-      guess path { frame = synodic, position = "synodic.l1 + [cos(2.3 * time / 1 s), -3.6 * sin(2.3 * time / 1 s), 0] * 0.1 m" }
+      guess path {
+        frame = synodic, position = "synodic.l1 + [cos(2.3 * time / 1 s), -3.6 * sin(2.3 * time / 1 s), 0] * 0.1 m"
+      }
       periodic { frame = synodic }
     }
     report period = "orbit.duration" as s
