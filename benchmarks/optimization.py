@@ -1,7 +1,6 @@
 """Whole optimizations, from command to answer, beside CasADi, ASSET and YAPSS; and how they grow with the mesh."""
 
 import json
-import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
@@ -50,10 +49,12 @@ def rows() -> Iterator[Row]:
         name, theirs = min(zip(("ASSET", "YAPSS"), others), key=lambda pair: seconds(pair[1]))
         yield row(work, deck, runs, f"{name}, the faster of two", theirs, "objective", 0.8)
 
-    check, bare = alternate(
-        partial(process, PERILUNE, "check", TLI), partial(process, sys.executable, "-c", "import numpy")
-    )
-    yield Row("`perilune check` on TLI", seconds(check), "`import numpy`", seconds(bare), 2.0)
+    for name, inclinations in (("planar", [0]), ("polar", [0, 10, 30, 60, 90])):
+        script = partial(peer, "low_thrust_casadi.py", "--inclinations", *inclinations)
+        runs, theirs = alternate(partial(ours, f"decks/low_thrust/{name}.deck"), script, rounds=3)
+        gap = runs[0].json["objective"]["value"] - theirs[0].json["solutions"][-1]["final_mass_kg"]
+        yield Row(f"low thrust, {name}", seconds(runs), "CasADi", seconds(theirs), 1.0, f"{gap:+.3f} kg on the peer")
+
     yield from growth()
 
 

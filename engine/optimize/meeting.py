@@ -59,16 +59,24 @@ class Meeting:
             found += [search.solve(self._gap, start) for start in self._scan(number)]
             met = [one for one in found if one.miss < self._near]
             for one in self.stretch.ranked(search, met, offered, by_distance=False):
-                offered.append(one)
-                yield self._choice(one)
+                if not any(self._is_same_flight(one, other) for other in offered):
+                    offered.append(one)
+                    yield self._choice(one)
             if len(offered) >= MOST_CHOICES:
                 return
             if not self._is_open.any() and max(one.miss for one in found) < 1.05 * min(one.miss for one in found):
                 break  # it hardly matters where the search starts
+            search.centre_on(min(found, key=lambda one: one.miss).values)
         best = self.stretch.ranked(search, found, offered, by_distance=False)
         if not offered and not best[0].miss < 10 * _NEAR:  # ending so far off, the search only spoiled the deck's guess
             yield self._choice(Found(values, best[0].miss))._replace(remarks=self._choice(best[0]).remarks)
         yield from map(self._choice, best)
+
+    def _is_same_flight(self, one: Found, other: Found) -> bool:
+        """Two sets of angles may give one orbit, as the node and the latitude do in the equator."""
+        apart = self._relative(self._forward(one.values.copy()), self._forward(other.values.copy()))
+        lag = self.search.straying(one.values) - self.search.straying(other.values)
+        return bool(norm(apart) < 3 * _NEAR and np.abs(lag).max(initial=0.0) < 0.4)
 
     def _scan(self, number: int) -> list[np.ndarray]:
         """Fly each half from many points, and return the statics of the pairs that end nearest each other."""

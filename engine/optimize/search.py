@@ -60,6 +60,13 @@ class Search:
         point[moved] = self._low[moved] + shares * (self._high - self._low)[moved]
         return self._placed(values, point)
 
+    def centre_on(self, values: np.ndarray) -> None:
+        """Scatter the guessed values, but for angles, about these from now on: the deck's may be far off."""
+        moved = self.is_guessed & ~self.is_angle & (self._low < self._high)
+        half, middle = (self._high - self._low)[moved] / 2, values[self.slots[moved]]
+        self._low[moved] = np.maximum(middle - half, self.lower[moved])
+        self._high[moved] = np.minimum(middle + half, self.upper[moved])
+
     def distance(self, values: np.ndarray) -> float:
         """Return how far the guessed angles have moved, in rad."""
         return float(np.linalg.norm(self._apart(values[self.slots], self.guess)[self.is_angle & self.is_guessed]))

@@ -26,9 +26,8 @@ def test_other_inclinations_agree_with_the_peer(spiral, name, settings, mass):
 
 
 def test_a_weaker_engine_and_another_start_need_no_new_guess(spiral):
-    assert spiral("planar", "ion.thrust=2353.6 N", "earth_altitude=415 km").report["final_mass"] == approx(
-        PEER, abs=0.05
-    )
+    ran = spiral("planar", "ion.thrust=2353.6 N", "earth_altitude=415 km")
+    assert ran.report["final_mass"] == approx(93076.236, abs=0.05)  # from the peer, given a guess near the answer
 
 
 def test_the_hybrid_method_agrees_with_the_direct_one(spiral):
