@@ -41,7 +41,7 @@ def value_of(summary, name):
     return found["value"] if isinstance(found, dict) else found
 
 
-@pytest.mark.parametrize(("name", "arguments", "claims"), cases())
+@pytest.mark.parametrize(("name", "arguments", "claims"), list(cases()))
 def test_deck(run_deck, name, arguments, claims):
     ran = run_deck(ROOT / "decks" / f"{name}.deck", *arguments)
     parsed = [CLAIM.fullmatch(claim) for claim in claims]

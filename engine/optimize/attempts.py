@@ -146,7 +146,10 @@ class Attempts:
         for number, start in enumerate(starts):
             if number > 1 and verdict.status == "infeasible":
                 break
-            nearest = self._once(start, {**_FIRST, "mu_init": 1e-3, "max_iter": most_iterations}, 1.0, nearest=True)
+            options = {**_FIRST, "mu_init": 1e-3, "max_iter": most_iterations}
+            nearest = self._once(start, options, 1.0, nearest=True)
+            if nearest.status != SOLVED and feasibility.bounded_states(first.transcription, first.program).any():
+                nearest = self._once(start, options, 0.0, nearest=True)
             if nearest.status != SOLVED:
                 continue
             if broken := feasibility.broken_rows(nearest, max(self._allowed, 1e-6)):
@@ -205,6 +208,9 @@ class Attempts:
             program = Program(transcription.draft)
         else:
             implied = feasibility.implied_rows(transcription, program)
+            if nearest:  # with the constraints firm, it is the states' bounds that give way
+                feasibility.loosen_states(transcription, program)
+                program = Program(transcription.draft)
             program.row_lower[implied], program.row_upper[implied] = -np.inf, np.inf
         problem = Problem(program, sense, _GAIN)
         self._solves += 1

@@ -8,6 +8,7 @@ from perilune.engine.optimize.solved import Solved
 from perilune.engine.optimize.solver import Problem
 from perilune.engine.optimize.transcription import Transcription, Unknown
 from perilune.models.errors import Place
+from perilune.models.graph.expr import ZERO
 from perilune.models.system import Unit
 
 _DEPENDENT = 1e-9
@@ -60,6 +61,35 @@ def make_elastic(transcription: Transcription, problem: Problem, weight: float) 
         start = np.nan_to_num(sign * (limits - problem.start_rows)[rows]).clip(0)
         slacks = draft.add_variables(start, 0.0, np.inf, scales, owner)
         draft.linear += [(rows, slacks, sign), (PENALTY, slacks, weight / scales / np.sqrt(counts[rows]))]
+
+
+def bounded_states(transcription: Transcription, program: Program) -> np.ndarray:
+    """Mark the variables that are states with a bound from the deck, such as tanks."""
+    is_state = np.array([unknown.kind == "state" and unknown.place is not None for unknown in transcription.unknowns])
+    is_bounded = np.isfinite(program.lower) | np.isfinite(program.upper)
+    return is_state[program.owner] & is_bounded & (program.lower < program.upper)
+
+
+def loosen_states(transcription: Transcription, program: Program) -> None:
+    """Let states pass their bounds, at a cost. A tank that is too small then shows by how much."""
+    draft, loose = transcription.draft, bounded_states(transcription, program)
+    draft.rebound(np.where(loose, -np.inf, program.lower), np.where(loose, np.inf, program.upper))
+    slack_owner = transcription.own(Unknown("a slack", "defined"))
+    for sign, side, bounds in ((1, "lower", program.lower), (-1, "upper", program.upper)):
+        for owner in sorted(set(program.owner[loose & np.isfinite(bounds)])):
+            chosen = np.flatnonzero(loose & np.isfinite(bounds) & (program.owner == owner))
+            state, scales = transcription.unknowns[owner], program.scale[chosen]
+            text = f"the {side} bound of {state.name}"
+            condition = Condition(ZERO, ">=", "path", "definition", text, state.phase, state.place, state.unit)
+            rows = draft.add_rows(chosen.shape, sign * bounds[chosen], np.inf, scales, len(transcription.conditions))
+            transcription.conditions.append(condition)
+            start = (sign * (bounds - program.start)[chosen]).clip(0)
+            slacks = draft.add_variables(start, 0.0, np.inf, scales, slack_owner)
+            draft.linear += [
+                (rows, chosen, sign),
+                (rows, slacks, 1),
+                (PENALTY, slacks, 1 / scales / len(chosen) ** 0.5),
+            ]
 
 
 def broken_rows(solved: Solved, allowed: float, *, among: np.ndarray | None = None) -> dict[int, float]:

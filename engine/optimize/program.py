@@ -99,6 +99,11 @@ class Draft:
         self.rows.append([np.broadcast_to(array, shape).ravel() for array in (lower, upper, scale, owner)])
         return self._places("rows", shape)
 
+    def rebound(self, lower: np.ndarray, upper: np.ndarray) -> None:
+        """Give all the variables so far other bounds."""
+        start, _, _, scale, owner = map(np.concatenate, zip(*self.variables))
+        self.variables = [[start, lower, upper, scale, owner]]
+
     @property
     def limits(self) -> tuple[np.ndarray, np.ndarray]:
         lower, upper, *_ = map(np.concatenate, zip(*self.rows))

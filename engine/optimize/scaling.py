@@ -105,8 +105,8 @@ def _guessed_sizes(leg: Leg, path: Path, points: np.ndarray, sizes: np.ndarray, 
     is_angle = np.array([item.unit.is_angle for item in items] + [False] * (len(inputs) - len(items)))
     for _ in range(3):  # along a chain of states, each the rate of the one before
         inputs[:count] = sizes
-        reach = np.bincount(rows, slopes * np.where(is_angle, 1.0, inputs)[columns], leg.flow.outputs)[:count]
-        reach = reach / stiffness
+        pushes = slopes * np.where(is_angle, 1.0, inputs)[columns]
+        reach = np.bincount(rows, pushes, leg.flow.outputs)[:count] / stiffness
         fallback = np.where(moved > _NEXT_TO_NOTHING * reach, moved, reach)
         sizes = np.where(is_sure | (sizes > _NEXT_TO_NOTHING * fallback), sizes, fallback)
     return sizes

@@ -83,7 +83,8 @@ def check_derivatives(program, step, tolerance):
     [
         ("collocation { segments = 3, nodes = 5 }", "collocation { segments = 2, nodes = 3 }"),
         ("explicit { integrator = dop853 }", "collocation { nodes = 7 }"),
-        ("explicit { integrator = rk4, step = 0.02 }", "explicit { integrator = dopri5 }"),
+        # Derivatives are those of the steps taken. Differences also feel the choice of steps, as much as its error.
+        ("explicit { integrator = rk4, step = 0.02 }", "explicit { integrator = dopri5, tolerance = 1e-15 }"),
     ],
 )
 def test_a_whole_problems_derivatives_match_finite_differences(tmp_path, methods, knots):

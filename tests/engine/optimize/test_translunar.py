@@ -3,6 +3,8 @@
 Burn times are those of benchmarks/peers/tli_casadi.py. States come from two independent integrations.
 """
 
+import re
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -60,7 +62,8 @@ def test_tanks_too_small_for_the_date_are_named(tli):
     # The peer, whose tanks never run dry, burns for 397.44 s on this day. Ours last 397.14 s.
     ran = tli("mission.epoch=2018-01-12T00:00:00 UTC", "transfer.method.integrator=dop853")
     assert (ran.code, ran.summary["status"]) == (3, "infeasible")
-    assert "lox.mass" in ran.output or "lh2.mass" in ran.output
+    missed = re.findall(r"lower bound of l\w+\.mass in phase burn is missed by ([\d.]+) kg", ran.output)
+    assert sum(map(float, missed)) == approx((397.4378 - 397.137) * 243, abs=2)  # at 243 kg/s
 
 
 def test_the_optimum_flown_in_simulate_mode_arrives_as_solved(tli):

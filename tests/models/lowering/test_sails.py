@@ -113,7 +113,7 @@ def test_the_published_pole_sitters_fly(run_deck, repo, name):
 def test_a_pole_sitter_is_refined_to_the_papers_accuracy(run_deck, repo):
     settings = ("--set", "mission.tolerance=1e-12", "--set", "orbit.method.nodes=7")
     ran = run_deck(repo / "decks/pole_sitters/l2_170.deck", *settings).ok()
-    assert ran.summary["verification"]["reflight"]["error"] <= 1e-12
+    assert ran.summary["verification"]["reflight"]["value"] <= 1e-12
     assert ran.report["lowest_elevation"] >= 18.6
 
 
