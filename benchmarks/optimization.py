@@ -64,7 +64,7 @@ def growth() -> Iterator[Row]:
     def on(segments: int) -> Ran:
         return ours(deck, f"raise.method.segments={segments}", "raise.method.refine=false")
 
-    small, large = alternate(partial(on, 420), partial(on, 4200), rounds=1, warm_up=False)
+    small, large = alternate(partial(on, 500), partial(on, 5000), rounds=3, warm_up=False)
     work = f"orbit raising, {large[0].json['provenance']['variables']:,} variables"
     yield Row(work, seconds(large), "a tenth of the segments", seconds(small), 13)
     yield Row(f"{work}: memory", large[0].megabytes, "a tenth of the segments", small[0].megabytes, 13, unit="MB")

@@ -33,8 +33,12 @@ def first_iterate(
     *,
     straight: bool = False,
     finer: bool = False,
+    plain: bool = False,
 ) -> Iterate:
-    """With `straight`, nothing is flown: a state with no guess runs evenly to its target, or stays as it starts."""
+    """With `straight`, nothing is flown: a state with no guess runs evenly to its target, or stays as it starts.
+
+    With `plain`, the engine chooses the number of segments even where the deck gives it.
+    """
     layout, values = statement.layout, np.nan_to_num(choice.values)
     course = Course(statement, simulator, plan)
     paths = []
@@ -49,7 +53,7 @@ def first_iterate(
         ending = {probe.symbol for probe in phase.probes if probe.kind == "end"}
         statement.define([static for static in own if static not in ending], values)
         sketch = _Sketch(statement, simulator, index, values, given, choice.tails.get(index), straight)
-        mesh = sketch.mesh()
+        mesh = sketch.mesh(plain)
         if finer and phase.method.refine:
             mesh = mesh._replace(edges=spread_evenly(mesh.edges, np.arange(len(mesh.edges)), 3 * mesh.segments))
         paths.append(sketch.trace(mesh))
@@ -102,8 +106,8 @@ class _Sketch:
             complete = given._replace(states=np.where(np.isnan(self.stored), self.start, self.stored))
             self.stored = np.where(np.isnan(self.stored[:1, :1]), np.nan, filled_in(simulator, index, values, complete))
 
-    def mesh(self) -> Mesh:
-        method, leg = self.phase.method, self.leg
+    def mesh(self, plain: bool) -> Mesh:
+        method, leg = self.phase.method._replace(segments=None) if plain else self.phase.method, self.leg
         is_bare = not (leg.controls or leg.path)
         is_shot = method.kind == "explicit" or not leg.flow_outputs
         nodes = method.nodes or (2 if is_shot and is_bare else NODES)

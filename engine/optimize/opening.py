@@ -21,6 +21,7 @@ from perilune.engine.simulate.flight import Plan
 from perilune.engine.simulate.simulator import Simulator
 
 _ON_THE_WAY = 1e-4  # the tolerance of a continuation's steps
+_FINE = 200  # segments that a deck asks for
 _FEW, _MANY = 50, 400  # iterations from a guess that aiming could not bring to its target, and from one that it could
 
 
@@ -50,6 +51,8 @@ class Opening:
     def _plain(self, choice: Choice, iterate: Iterate) -> Solved:
         if self.is_restart:
             return self.attempts.warm(iterate)
+        if solved := self._from_coarse(choice, iterate):
+            return solved
 
         def others() -> Iterator[Iterate]:
             line = self._guess(self.easy, choice, straight=True)
@@ -60,6 +63,20 @@ class Opening:
             yield from self._finer(choice)
 
         return self.attempts.cold(iterate, others)
+
+    def _from_coarse(self, choice: Choice, fine: Iterate) -> Solved | None:
+        """From a rough guess, the iterations grow with the mesh. So a fine one starts from a coarse one's solution."""
+        asked = max(phase.method.segments or 0 for phase in self.system.phases)
+        if asked < _FINE or self.attempts.anchor or any(p.mesh.ties or p.mesh.nodes < 3 for p in fine.paths):
+            return None
+        try:
+            coarse = self.attempts.again(self._guess(self.easy, choice, plain=True)).iterate
+            paths = tuple(path.on(wanted.mesh) for path, wanted in zip(coarse.paths, fine.paths))
+            return self.attempts.warm(rescaled(self.statement, coarse._replace(paths=paths)), insist=False)
+        except SolveError as error:
+            if error.status == "interrupted":
+                raise
+            return None
 
     def _aimed(self, first: Choice, others: Iterator[Choice]) -> Solved:
         """Try each choice briefly. If all fail, the cause is seldom the guess, so look for it before trying harder."""
@@ -94,8 +111,8 @@ class Opening:
         if any(phase.method.refine for phase in self.system.phases):
             yield self._guess(self.easy, choice, finer=True)
 
-    def _guess(self, plan: Plan, choice: Choice, *, straight: bool = False, finer: bool = False) -> Iterate:
-        iterate = first_iterate(self.statement, self.simulator, plan, choice, straight=straight, finer=finer)
+    def _guess(self, plan: Plan, choice: Choice, **manner: bool) -> Iterate:
+        iterate = first_iterate(self.statement, self.simulator, plan, choice, **manner)
         iterate = rescaled(self.statement, iterate)
         paths = list(iterate.paths)
         for index, path in enumerate(paths):
