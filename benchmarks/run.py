@@ -4,7 +4,8 @@ from importlib import import_module
 
 import timing
 
-BENCHMARKS = ["optimization", "propagation", "rigid_body", "campaign", "start_up", "scaling"]
+# A process starts with the peak memory of its parent, so the benchmark that flies in this one comes last.
+BENCHMARKS = ["optimization", "propagation", "campaign", "start_up", "scaling", "rigid_body"]
 
 if __name__ == "__main__":
     timing.main(*(import_module(name).rows for name in BENCHMARKS))
